@@ -1,0 +1,1 @@
+"""Compiled search: a problem goes in, plans come out."""

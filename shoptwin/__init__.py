@@ -1,0 +1,1 @@
+"""Shoptwin: a real-time digital twin and rescheduler for job shops."""

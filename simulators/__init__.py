@@ -1,0 +1,1 @@
+"""A discrete-event shop, and simulated machines that stand in for the plant."""

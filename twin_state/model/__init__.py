@@ -1,0 +1,1 @@
+"""What a shop, a planning problem and a plan are. All times are integer milliseconds."""

@@ -1,0 +1,56 @@
+"""Validates plain data against a model, and words pydantic's complaints as `InputError`."""
+
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from twin_state.model.errors import InputError, Place, unknown
+from twin_state.model.fields import Spec
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_MAX_QUOTE = 60
+
+
+def validate(model: type[Model], data: Any) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise explain(error, data) from None
+
+
+def explain(error: ValidationError, data: Any) -> InputError:
+    """Return the most telling of the complaints, with its place in the data."""
+    # A misspelt key also shows as a missing one, and the misspelling is the cause.
+    first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+    place = _place_in(data, first["loc"])
+    if first["type"] == "extra_forbidden":
+        key = str(first["loc"][-1])
+        return unknown("key", key, set(_field_names(Spec)) - {key}, place)
+    if first["type"] == "missing":
+        return InputError(f"{first['loc'][-1]!r} is missing", place)
+    cause = first["msg"].removeprefix("Value error, ")
+    if first["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        cause = "expected keys and values"
+    found = repr(first["input"])
+    if len(found) > _MAX_QUOTE:
+        found = found[:_MAX_QUOTE] + "..."
+    return InputError(f"{cause[0].lower()}{cause[1:]}, found {found}", place)
+
+
+def _place_in(data: Any, location: Place) -> Place:
+    """Keep the steps of a location that exist in the data; pydantic adds its own between them."""
+    place: list[str | int] = []
+    for step in location:
+        in_list = isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)
+        if in_list or (isinstance(data, dict) and step in data):
+            place.append(step)
+            data = data[step]
+    return tuple(place)
+
+
+def _field_names(model: type[BaseModel]) -> Iterator[str]:
+    for subclass in model.__subclasses__():
+        yield from (field.alias or name for name, field in subclass.model_fields.items())
+        yield from _field_names(subclass)

@@ -1,0 +1,23 @@
+"""How kernels are compiled: on first use, cached on disk, and free of the interpreter's lock."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, or that allocates arrays."""
+    return cast(F, njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call, and that allocates and returns no array.
+
+    It gets no Python wrapper and counts no references, which makes it much quicker both to
+    compile and to pass arrays to. Its code is cached as part of its callers.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, njit(error_model="numpy", **options)(function))

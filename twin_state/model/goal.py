@@ -33,8 +33,14 @@ class Goal:
         return (sum(weight * value for weight, value in zip(self.weights, values, strict=True)),)
 
 
+PRESETS = {"green": Goal(("makespan", "energy", "deviation"), (0.64, 0.10, 0.26))}
+"""Goals by name. `green` has the weights of the paper behind the `imoabc` method."""
+
+
 def parse_goal(text: str) -> Goal:
-    """Read `makespan`, `tardiness,makespan` or `makespan=0.7,energy=0.3`."""
+    """Read `makespan`, `tardiness,makespan`, `makespan=0.7,energy=0.3` or a preset's name."""
+    if text.strip() in PRESETS:
+        return PRESETS[text.strip()]
     terms = [term.partition("=") for term in text.split(",")]
     names = tuple(name.strip() for name, _, _ in terms)
     for name in names:

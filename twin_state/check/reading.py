@@ -1,0 +1,82 @@
+"""A plan with its names looked up in the shop, as the checks read it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from twin_state.model.errors import unknown
+from twin_state.model.plan import Plan, Slot
+from twin_state.model.problem import Problem
+from twin_state.model.shop import Choice, Job, Machine, Operation
+
+
+class Violation(NamedTuple):
+    """A broken rule, and a sentence that says where."""
+
+    rule: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class Work(NamedTuple):
+    """A slot with what it refers to."""
+
+    slot: Slot
+    job: Job
+    operation: Operation
+    machine: Machine
+    choice: Choice
+    entry: int
+
+    def __str__(self) -> str:
+        return f"{self.slot.job}/{self.slot.operation} on {self.slot.machine}"
+
+
+class Reading:
+    """Work by job and by machine, in the order performed. Zero-length steps take no machine."""
+
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self.problem = problem
+        self.shop = shop = problem.shop
+        self.units = shop.timebase.units
+        self.work: list[Work] = []
+        self.by_job: dict[str, list[Work]] = {name: [] for name in shop.jobs}
+        self.by_machine: dict[str, list[Work]] = {name: [] for name in shop.machines}
+        for slot in plan.in_order:
+            job, machine = shop.jobs[slot.job], shop.machines[slot.machine]
+            operation = job.operation(slot.operation)
+            choice = operation.choices[slot.machine]
+            entry = slot.setup_start if machine.attached else slot.start
+            work = Work(slot, job, operation, machine, choice, entry)
+            self.work.append(work)
+            self.by_job[slot.job].append(work)
+            if not choice.instant:
+                self.by_machine[slot.machine].append(work)
+
+    def sent(self, job: str) -> int:
+        """Return when a started job's part sets off: at once, unless the plan says otherwise."""
+        work = self.by_job[job]
+        if work and work[0].slot.sent is not None:
+            return work[0].slot.sent
+        return max(self.problem.now, self.problem.parts[job].ready)
+
+
+def check_names(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    seen = set()
+    for slot in plan.slots:
+        job = problem.shop.jobs.get(slot.job)
+        if job is None:
+            yield Violation("name", str(unknown("job", slot.job, problem.shop.jobs)))
+        elif slot.operation not in job.index:
+            cause = unknown("operation", slot.operation, job.index)
+            yield Violation("name", f"job {slot.job}: {cause}")
+        elif slot.machine not in (choices := job.operation(slot.operation).choices):
+            yield Violation(
+                "machine",
+                f"{slot.job}/{slot.operation} is on {slot.machine}, "
+                f"but only {', '.join(choices)} may do it",
+            )
+        elif slot.key in seen:
+            yield Violation("route", f"{slot.job}/{slot.operation} is in the plan twice")
+        seen.add(slot.key)

@@ -1,0 +1,74 @@
+"""Each operation by itself: its length, its calendar, and the moments it is tied to."""
+
+from collections.abc import Iterator
+
+from twin_state.check.reading import Reading, Violation, Work
+
+
+def check_times(reading: Reading) -> Iterator[Violation]:
+    for work in reading.work:
+        slot = work.slot
+        if not slot.setup_start <= slot.start <= slot.end <= slot.leave:
+            yield Violation(
+                "duration", f"{work} must be set up, start, end and leave in that order"
+            )
+            continue
+        yield from _check_length(reading, work)
+        yield from _check_moments(reading, work)
+        if not work.machine.calendar.always_open and not _is_open(work):
+            yield Violation(
+                "calendar",
+                f"{work} runs from {reading.units(slot.setup_start)} to {reading.units(slot.end)}, "
+                "when the machine is not open for it",
+            )
+
+
+def _check_length(reading: Reading, work: Work) -> Iterator[Violation]:
+    slot, choice = work.slot, work.choice
+    length = slot.end - slot.start
+    if choice.pausable and not choice.instant:
+        length = work.machine.calendar.open_time(slot.start, slot.end)
+    if length != choice.time:
+        yield Violation(
+            "duration",
+            f"{work} is given {reading.units(length)}, but takes {reading.units(choice.time)}",
+        )
+
+
+def _check_moments(reading: Reading, work: Work) -> Iterator[Violation]:
+    slot, operation, units = work.slot, work.operation, reading.units
+    state = reading.problem.machine_start(slot.machine)
+    earliest = max(reading.problem.now, state.up if work.choice.instant else state.free)
+    if slot.setup_start < earliest:
+        yield Violation(
+            "availability",
+            f"{work} begins at {units(slot.setup_start)}, "
+            f"but the machine is not available before {units(earliest)}",
+        )
+    if slot.start < operation.not_before:
+        yield Violation(
+            "release",
+            f"{work} starts at {units(slot.start)}, but must wait until "
+            f"{units(operation.not_before)}",
+        )
+    if operation.pinned_start not in (None, slot.start):
+        yield Violation(
+            "pin",
+            f"{work} starts at {units(slot.start)}, "
+            f"but is pinned to {units(operation.pinned_start or 0)}",
+        )
+
+
+def _is_open(work: Work) -> bool:
+    slot, calendar = work.slot, work.machine.calendar
+
+    def open_at(moment: int) -> bool:
+        return calendar.open_time(moment, moment + 1) == 1
+
+    start_touches_span = open_at(slot.start) or (slot.start > 0 and open_at(slot.start - 1))
+    if work.choice.instant:
+        return start_touches_span
+    if work.choice.pausable:
+        starts = open_at(slot.start) if work.choice.time else start_touches_span
+        return starts and open_at(slot.setup_start)
+    return calendar.open_time(slot.setup_start, slot.end) == slot.end - slot.setup_start

@@ -1,0 +1,105 @@
+"""List scheduling: add the most urgent operation that can be added, until all are."""
+
+from collections.abc import Callable
+from heapq import heappop, heappush
+
+from twin_state.dispatch.deadlock import is_safe
+from twin_state.dispatch.floor import Floor, Offer
+from twin_state.dispatch.pins import Pins
+from twin_state.dispatch.track import Track
+from twin_state.model.errors import NoPlanError
+from twin_state.model.plan import Plan
+from twin_state.model.problem import Problem
+
+Urgency = Callable[[Track, Offer | None], tuple[float, ...]]
+"""Lower goes first. With no offer yet, it must not be more than with any."""
+
+
+class Listing:
+    """One attempt at a plan. `careful` avoids deadlocks, at the price of some sound moves."""
+
+    def __init__(self, problem: Problem, tracks: list[Track], careful: bool) -> None:
+        self._tracks = tracks
+        self._floor = Floor(problem, tracks)
+        self._pins = Pins(self._floor, tracks)
+        self._careful = careful and bool(self._floor.buffers)
+
+    def plan(self) -> Plan:
+        return Plan(tuple(slot for track in self._tracks for slot in track.slots))
+
+    def add_jobs(self, tracks: list[Track], in_gaps: bool = False) -> None:
+        """Add whole jobs, one after the other."""
+        for track in tracks:
+            while not track.finished:
+                offer = self._best(track, careful=False, in_gaps=in_gaps)
+                if offer is not None:
+                    self._take(track, offer)
+                elif not self._widen([track]):
+                    raise self._refusal([track])
+
+    def add_operations(self, tracks: list[Track], urgency: Urgency) -> None:
+        """Add the jobs' operations, interleaved by urgency."""
+        queue: list[tuple[tuple[float, ...], int, Track]] = []
+        waking, parked, careful = list(tracks), [], self._careful
+        while True:
+            for track in waking:
+                if not track.finished:
+                    heappush(queue, (urgency(track, None), track.position, track))
+            waking = []
+            if not queue:
+                if not parked:
+                    return
+                if not self._widen(parked):
+                    if not careful:
+                        raise self._refusal(parked)
+                    careful = False  # The banker's test also refuses some ways out.
+                waking, parked = parked, []
+                continue
+            track = heappop(queue)[-1]
+            offer = self._best(track, careful)
+            if offer is None:
+                parked.append(track)
+            elif queue and (key := urgency(track, offer)) > queue[0][0]:
+                heappush(queue, (key, track.position, track))
+            else:
+                self._take(track, offer)
+                waking, parked, careful = [track, *parked], [], self._careful
+
+    def _best(self, track: Track, careful: bool, in_gaps: bool = False) -> Offer | None:
+        best = None
+        for name in track.step.machines:
+            offer = self._pins.offer(track, name, in_gaps)
+            if offer is None or (best is not None and offer.times.end >= best.times.end):
+                continue
+            if not careful or is_safe(self._floor, self._tracks, track, offer):
+                best = offer
+        return best
+
+    def _take(self, track: Track, offer: Offer) -> None:
+        self._pins.release(track.step)
+        self._floor.take(track, offer)
+
+    def _widen(self, tracks: list[Track]) -> bool:
+        # A part that has set off for one machine cannot be turned round in this attempt.
+        free = [t for t in tracks if not (self._floor.buffers and t.departed and t.at)]
+        widened = [track.step.widen() for track in free]
+        return any(widened)
+
+    def _refusal(self, tracks: list[Track]) -> NoPlanError:
+        def blocked(track: Track) -> bool:
+            blockers = self._floor.blockers
+            return any(set(blockers[name]) - {track} for name in track.step.machines)
+
+        track = min(tracks, key=lambda t: (t.step.operation.pinned_start is None, blocked(t)))
+        operation, shop = track.step.operation, self._floor.shop
+        name, machines = f"{track.job.id}/{operation.id}", ", ".join(operation.choices)
+        if not machines:
+            return NoPlanError(f"no machine can do {name}")
+        if operation.pinned_start is not None:
+            start = shop.timebase.units(operation.pinned_start)
+            return NoPlanError(f"{name} cannot start at {start}, where it is pinned")
+        if blocked(track):
+            return NoPlanError(f"{name} is deadlocked: parts that cannot leave block {machines}")
+        needs = sorted({need for choice in operation.choices.values() for need, _ in choice.needs})
+        with_needs = f" together with {', '.join(needs)}" if needs else ""
+        return NoPlanError(f"no open time is left for {name} on {machines}{with_needs}")

@@ -1,0 +1,127 @@
+"""A plan as users see it: JSON in the shop's unit, with dates where the shop has them."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from twin_state.model.fields import Amount, Name
+from twin_state.model.plan import Plan, Slot
+from twin_state.model.shop import Choice, Shop
+from twin_state.model.validate import validate
+
+
+def plan_to_json(plan: Plan, shop: Shop) -> dict[str, Any]:
+    return {
+        "version": plan.version,
+        "objectives": dict(plan.objectives),
+        "operations": [slot_to_json(slot, shop) for slot in plan.in_order],
+    }
+
+
+def slot_to_json(slot: Slot, shop: Shop) -> dict[str, Any]:
+    """Return one operation. `setup_start` and `leave` appear only where they say something."""
+    units = shop.timebase.units
+    row: dict[str, Any] = {
+        "job": slot.job,
+        "operation": slot.operation,
+        "machine": slot.machine,
+        "start": units(slot.start),
+        "end": units(slot.end),
+    }
+    if slot.setup_start != slot.start:
+        row["setup_start"] = units(slot.setup_start)
+    if slot.leave != slot.end:
+        row["leave"] = units(slot.leave)
+    return row
+
+
+class _Lenient(BaseModel):
+    """Other tools add their own keys to a plan, and ours adds some for people to read."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+class _Row(_Lenient):
+    job: Name
+    operation: Name
+    machine: Name
+    start: Amount
+    end: Amount
+    setup_start: Amount | None = None
+    leave: Amount | None = None
+
+
+class _Document(_Lenient):
+    version: Annotated[int, Field(ge=0)] = 1
+    objectives: dict[str, float] = {}
+    operations: list[_Row]
+
+
+def plan_from_json(data: Any, shop: Shop) -> Plan:
+    """Read a plan, leaving it to the checker to say whether it is valid.
+
+    A plan from another tool may give only `start` and `end`. Each setup is then put directly
+    before its processing, and each part leaves as soon as there is a place for it.
+    """
+    document = validate(_Document, data)
+    slots = []
+    for index, row in enumerate(document.operations):
+        setup_start = row.start if row.setup_start is None else row.setup_start
+        times = (setup_start, row.start, row.end, row.end if row.leave is None else row.leave)
+        first, start, end, leave = (shop.timebase.ms(time, ("operations", index)) for time in times)
+        slots.append(Slot(row.job, row.operation, row.machine, first, start, end, leave))
+    order = sorted(range(len(slots)), key=lambda index: (slots[index].start, slots[index].end))
+    known = [(index, choice) for index in order if (choice := _choice(shop, slots[index]))]
+    _fill_setups(shop, slots, known, document.operations)
+    if all(row.leave is None for row in document.operations):
+        _fill_leaves(shop, slots, known)
+    return Plan(tuple(slots), document.objectives, document.version)
+
+
+def _choice(shop: Shop, slot: Slot) -> Choice | None:
+    job = shop.jobs.get(slot.job)
+    if job is None or slot.operation not in job.index:
+        return None
+    return job.operation(slot.operation).choices.get(slot.machine)
+
+
+def _fill_setups(
+    shop: Shop, slots: list[Slot], known: list[tuple[int, Choice]], rows: list[_Row]
+) -> None:
+    families: dict[str, str] = {}
+    for index, choice in known:
+        slot = slots[index]
+        if choice.instant:
+            continue
+        machine, family = shop.machines[slot.machine], shop.jobs[slot.job].family
+        setup = machine.setup_time(families.get(machine.id), family, choice)
+        families[machine.id] = family
+        if rows[index].setup_start is None:
+            first = machine.calendar.rewind(slot.start, setup) if choice.pausable else None
+            slots[index] = slot._replace(
+                setup_start=max(0, slot.start - setup) if first is None else first
+            )
+
+
+def _fill_leaves(shop: Shop, slots: list[Slot], known: list[tuple[int, Choice]]) -> None:
+    """Keep each part on its machine until a buffer place is free for the whole of its wait."""
+    latest: dict[str, int] = {}
+    entries: dict[str, list[int]] = {}  # When each part that waited left a machine's buffer.
+    for index, choice in known:
+        slot, previous = slots[index], latest.get(slots[index].job)
+        latest[slot.job] = index
+        machine = shop.machines[slot.machine]
+        if previous is None or machine.buffer is None or choice.instant:
+            continue
+        before = slots[previous]
+        if before.machine == slot.machine:
+            continue
+        entry = slot.setup_start if machine.attached else slot.start
+        trip = shop.trip(before.machine, slot.machine).time
+        waited = entries.setdefault(machine.id, [])
+        arrival = entry if machine.buffer == 0 else before.end + trip
+        if 0 < machine.buffer <= len(waited):
+            arrival = max(arrival, waited[-machine.buffer])
+        if arrival < entry:
+            waited.append(entry)
+        slots[previous] = before._replace(leave=max(before.end, min(arrival, entry) - trip))

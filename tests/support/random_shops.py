@@ -49,7 +49,12 @@ def random_problem(seed, rules=None, jobs=4, machines=3, operations=3):
     random = Random(seed)
     shop = build_shop(random_shop(seed, rules, jobs, machines, operations))
     plan = build_plan(Problem(shop))
-    begins = sorted(slot.setup_start for slot in plan.slots)
+    detached = [slot for slot in plan.slots if not shop.machines[slot.machine].attached]
+    begins = [
+        now
+        for now in sorted(slot.setup_start for slot in plan.slots)
+        if not any(slot.setup_start < now <= slot.start for slot in detached)
+    ]
     problem = cut(Problem(shop), plan, random.choice(begins[: len(begins) * 2 // 3 + 1]))
     tied = any(op.pinned_start is not None for j in shop.jobs.values() for op in j.operations)
     if tied or random.random() < 0.3:
@@ -61,13 +66,12 @@ def random_problem(seed, rules=None, jobs=4, machines=3, operations=3):
 
 
 def cut(problem, plan, now):
-    """Return the problem that is left when a fresh shop has followed a plan until `now`."""
+    """Return the problem that is left when a fresh shop has followed a plan until `now`.
+
+    At that moment no setup may be running ahead of its part.
+    """
     shop = problem.shop
     started = {slot.key for slot in plan.slots if slot.setup_start < now}
-    for slots in plan.by_job.values():  # A setup that runs ahead of its part is begun again.
-        for slot in slots:
-            if not shop.machines[slot.machine].attached and slot.start > now:
-                started.discard(slot.key)
     jobs, parts, machines, reservations = {}, {}, {}, []
     for job in shop.jobs.values():
         done = [slot for slot in plan.by_job[job.id] if slot.key in started]

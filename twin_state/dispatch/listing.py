@@ -40,7 +40,8 @@ class Listing:
     def add_operations(self, tracks: list[Track], urgency: Urgency) -> None:
         """Add the jobs' operations, interleaved by urgency."""
         queue: list[tuple[tuple[float, ...], int, Track]] = []
-        waking, parked, careful = list(tracks), [], self._careful
+        parked: list[Track] = []
+        waking, careful = list(tracks), self._careful
         while True:
             for track in waking:
                 if not track.finished:

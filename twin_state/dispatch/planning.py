@@ -44,7 +44,7 @@ def shift_plan(problem: Problem, plan: Plan, append: bool = False) -> Plan:
 
 def _first_that_works(problem: Problem, attempts: list[Callable[[], Plan]]) -> Plan:
     size = sum(len(job.operations) for job in problem.shop.jobs.values())
-    others = [partial(_by_rule, problem, rule) for rule in Rule]
+    others: list[Callable[[], Plan]] = [partial(_by_rule, problem, rule) for rule in Rule]
     others.insert(1, partial(_pins_first, problem, 0))
     others += [partial(_pins_first, problem, seed) for seed in range(1, _MAX_SHUFFLES)]
     errors = []

@@ -1,4 +1,4 @@
-"""A plan as users see it: JSON in the shop's unit, with dates where the shop has them."""
+"""A plan as users see it: JSON in the shop's unit."""
 
 from typing import Annotated, Any
 
@@ -6,16 +6,16 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from twin_state.model.fields import Amount, Name
 from twin_state.model.plan import Plan, Slot
-from twin_state.model.shop import Choice, Shop
+from twin_state.model.shop import Choice, RecoveryFrom, Shop
 from twin_state.model.validate import validate
 
 
 def plan_to_json(plan: Plan, shop: Shop) -> dict[str, Any]:
-    return {
-        "version": plan.version,
-        "objectives": dict(plan.objectives),
-        "operations": [slot_to_json(slot, shop) for slot in plan.in_order],
-    }
+    rows = [slot_to_json(slot, shop) for slot in plan.in_order]
+    if any(machine.buffer is not None for machine in shop.machines.values()):
+        for row in rows:  # A reader would otherwise have to infer that nothing blocks.
+            row.setdefault("leave", row["end"])
+    return {"version": plan.version, "objectives": dict(plan.objectives), "operations": rows}
 
 
 def slot_to_json(slot: Slot, shop: Shop) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def plan_from_json(data: Any, shop: Shop) -> Plan:
     """Read a plan, leaving it to the checker to say whether it is valid.
 
     A plan from another tool may give only `start` and `end`. Each setup is then put directly
-    before its processing, and each part leaves as soon as there is a place for it.
+    before its processing, and parts block their machines where buffers are finite.
     """
     document = validate(_Document, data)
     slots = []
@@ -104,24 +104,31 @@ def _fill_setups(
 
 
 def _fill_leaves(shop: Shop, slots: list[Slot], known: list[tuple[int, Choice]]) -> None:
-    """Keep each part on its machine until a buffer place is free for the whole of its wait."""
-    latest: dict[str, int] = {}
-    entries: dict[str, list[int]] = {}  # When each part that waited left a machine's buffer.
-    for index, choice in known:
-        slot, previous = slots[index], latest.get(slots[index].job)
-        latest[slot.job] = index
-        machine = shop.machines[slot.machine]
-        if previous is None or machine.buffer is None or choice.instant:
-            continue
-        before = slots[previous]
-        if before.machine == slot.machine:
-            continue
-        entry = slot.setup_start if machine.attached else slot.start
-        trip = shop.trip(before.machine, slot.machine).time
-        waited = entries.setdefault(machine.id, [])
-        arrival = entry if machine.buffer == 0 else before.end + trip
-        if 0 < machine.buffer <= len(waited):
-            arrival = max(arrival, waited[-machine.buffer])
-        if arrival < entry:
-            waited.append(entry)
-        slots[previous] = before._replace(leave=max(before.end, min(arrival, entry) - trip))
+    """Keep a part bound for a finite buffer on its machine as long as it can, to spare places."""
+    next_of_job: dict[str, tuple[Slot, Choice]] = {}
+    next_on_machine: dict[str, Slot] = {}
+    for index, choice in reversed(known):
+        slot = slots[index]
+        if slot.job in next_of_job:
+            following = None if choice.instant else next_on_machine.get(slot.machine)
+            slots[index] = slot._replace(
+                leave=max(slot.end, _latest_leave(shop, slot, *next_of_job[slot.job], following))
+            )
+        next_of_job[slot.job] = slot, choice
+        if not choice.instant:
+            next_on_machine[slot.machine] = slot
+
+
+def _latest_leave(
+    shop: Shop, slot: Slot, onward: Slot, onward_choice: Choice, following: Slot | None
+) -> int:
+    machine, target = shop.machines[slot.machine], shop.machines[onward.machine]
+    if target.buffer is None or target is machine or onward_choice.instant:
+        return slot.end
+    entry = onward.setup_start if target.attached else onward.start
+    leave = entry - shop.trip(machine.id, target.id).time
+    if following is None:
+        return leave
+    recovery = machine.recovery.between(shop.jobs[slot.job].family, shop.jobs[following.job].family)
+    from_leaving = machine.recovery_from is RecoveryFrom.LEAVING
+    return min(leave, following.setup_start - recovery * from_leaving)

@@ -57,7 +57,11 @@ class Listing:
                 waking, parked = parked, []
                 continue
             track = heappop(queue)[-1]
-            offer = self._best(track, careful)
+            offer = self._best(track, careful=False)
+            if careful and offer and not (queue and urgency(track, offer) > queue[0][0]):
+                offer = self._best(
+                    track, careful
+                )  # The test is slow, so only for the front runner.
             if offer is None:
                 parked.append(track)
             elif queue and (key := urgency(track, offer)) > queue[0][0]:

@@ -7,6 +7,8 @@ from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, or that allocates arrays."""
@@ -19,5 +21,9 @@ def inner(function: F) -> F:
     It gets no Python wrapper and counts no references, which makes it much quicker both to
     compile and to pass arrays to. Its code is cached as part of its callers.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, njit(error_model="numpy", **options)(function))
+    return cast(F, njit(error_model="numpy", **_INNER)(function))
+
+
+def inlined(function: F) -> F:
+    """Like `inner`, but copied into its callers: for hot functions that take many arrays."""
+    return cast(F, njit(error_model="numpy", forceinline=True, **_INNER)(function))

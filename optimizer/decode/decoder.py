@@ -1,0 +1,174 @@
+"""The decoder as Python sees it: genomes in, objectives and plans out."""
+
+from copy import copy
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+import numpy as np
+
+from optimizer.arrays import to_arrays
+from optimizer.arrays.build import FIRST_REACH_MS
+from optimizer.arrays.tables import NEVER, Table
+from optimizer.decode.schedule import decode_rows
+from optimizer.decode.work import AUTO, VIOLATION, Genome, new_work
+from twin_state.model.calendar import LOOKAHEAD_MS
+from twin_state.model.objectives import scored
+from twin_state.model.plan import Plan, Slot
+from twin_state.model.problem import Problem
+from twin_state.model.shop import Job
+
+
+class Decoder:
+    """Decodes genomes for one problem. Each thread needs its own `copy`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        jobs = problem.shop.jobs.values()
+        self.keys = [(job.id, op.id) for job in jobs for op in job.operations]
+        self.machine_ids = list(problem.shop.machines)
+        self._reach_ms = FIRST_REACH_MS
+        self.data = to_arrays(problem)
+        self.work = new_work(self.data)
+        while self.data.shop.horizon[0] < NEVER and self._is_cramped() and self.reach_further():
+            pass
+
+    def copy(self) -> "Decoder":
+        other = copy(self)
+        other.work = new_work(self.data)
+        return other
+
+    def reach_further(self) -> bool:
+        """Unroll weekly shifts further, unless they already reach as far as is ever looked."""
+        if self.data.shop.horizon[0] >= NEVER or self._reach_ms >= LOOKAHEAD_MS:
+            return False
+        self._reach_ms = min(4 * self._reach_ms, LOOKAHEAD_MS)
+        self.data = to_arrays(self.problem, self._reach_ms)
+        self.work = new_work(self.data)
+        return True
+
+    def score(self, genomes: Genome, gaps: bool = True, adopt: bool = False) -> np.ndarray:
+        """Return the objectives and the violation of one genome, or a row for each of many.
+
+        With `adopt`, the genomes get the machines that were used and the order in time.
+        """
+        rows = Genome(*(np.atleast_2d(genes) for genes in genomes))
+        values = np.empty((len(rows.order), VIOLATION + 1))
+        decode_rows(self.data, self.work, rows, gaps, adopt, values)
+        return values if genomes.order.ndim == 2 else values[0]
+
+    def steps(self, genome: Genome, gaps: bool = True) -> Table:
+        """Return each operation's machine and times, in ticks."""
+        self.score(genome, gaps)
+        return self.work.steps[: len(self.keys)].copy()
+
+    def plan(self, genome: Genome, gaps: bool = True) -> Plan:
+        steps, tick = self.steps(genome, gaps), int(self.data.shop.tick_ms[0])
+        performed = np.flatnonzero(steps.choice >= 0)
+        performed = performed[np.argsort(steps.position[performed])]
+        steps = steps[performed]
+        times = np.stack([steps.setup_start, steps.start, steps.end, steps.leave], axis=1) * tick
+        from_part = (steps.job_previous < 0) & (
+            self.data.jobs.at[self.data.ops.job[performed]] >= 0
+        )
+        sent = np.where(from_part, steps.sent * tick, -1)
+        rows = performed.tolist(), steps.machine.tolist(), times.tolist(), sent.tolist()
+        slots = tuple(
+            Slot(*self.keys[op], self.machine_ids[machine], *four, None if left < 0 else left)
+            for op, machine, four, left in zip(*rows, strict=True)
+        )
+        return scored(self.problem, Plan(slots))
+
+    def genome(self, plan: Plan) -> Genome:
+        """Return a plan's decisions. What the plan lacks comes after its job's other work."""
+        data, count = self.data, len(self.keys)
+        numbers = {key: number for number, key in enumerate(self.keys)}
+        machines = {name: number for number, name in enumerate(self.machine_ids)}
+        slots = [slot for slot in plan.in_order if slot.key in numbers]
+        listed = np.array([numbers[slot.key] for slot in slots], np.int64)
+        used = np.full(count, -1)
+        used[listed] = [machines.get(slot.machine, -1) for slot in slots]
+        owners = np.repeat(np.arange(count), data.ops.count)
+        matches = np.flatnonzero(data.choices.machine == used[owners])
+        machine = np.full(count, AUTO, np.int32)
+        machine[owners[matches]] = matches - data.ops.first[owners[matches]]
+        jobs = self.problem.shop.jobs.values()
+        branch = [taken for job in jobs if job.forks for taken in _branches(job, plan)]
+        order = self._with_the_rest(listed.tolist())
+        if data.shop.permutation[0]:
+            order = self._in_line(order, plan)
+        return Genome(np.array(order, np.int32), machine, np.array(branch, np.int32))
+
+    def random(self, rng: np.random.Generator, rows: int) -> Genome:
+        count, forks = len(self.keys), self.data.forks
+        order = rng.permuted(np.tile(np.arange(count, dtype=np.int32), (rows, 1)), axis=1)
+        machine = rng.integers(0, self.data.ops.count, (rows, count), np.int32)
+        branch = rng.integers(0, forks.count, (rows, len(forks)), np.int32)
+        return Genome(np.ascontiguousarray(order), machine, branch)
+
+    def plain(self) -> Genome:
+        """Return the jobs in turn, each on its first branches and the machines that end first."""
+        count, forks = len(self.keys), len(self.data.forks)
+        order = np.arange(count, dtype=np.int32)
+        return Genome(order, np.full(count, AUTO, np.int32), np.zeros(forks, np.int32))
+
+    def _is_cramped(self) -> bool:
+        """Return whether plans twice as long as a plain one would outrun the unrolled shifts."""
+        shop, steps = self.data.shop[0], self.steps(self.plain())
+        possible = (steps.choice >= 0) & (self.data.ops.impossible == 0) & (steps.end < NEVER)
+        spare = (shop.horizon - steps.end[possible].max(initial=0)) * int(shop.tick_ms)
+        return bool(spare < self._reach_ms // 2)
+
+    def _with_the_rest(self, listed: list[int]) -> list[int]:
+        """Add the other operations, each just before the first listed one that must follow it."""
+        ops, links = self.data.ops, self.data.links.tolist()
+        firsts, counts = ops.first_link.tolist(), ops.links.tolist()
+        position = dict.fromkeys(range(len(ops)), len(ops))
+        position.update({op: place for place, op in enumerate(listed)})
+        known = set(listed)
+        for op in reversed(range(len(ops))) if links else ():
+            for before in links[firsts[op] : firsts[op] + counts[op]]:
+                if before not in known:
+                    position[before] = min(position[before], position[op])
+        return sorted(position, key=lambda op: (position[op], op in known))
+
+    def _in_line(self, order: list[int], plan: Plan) -> list[int]:
+        """Group by job, in an order that agrees with the plan's sequence on every machine."""
+        jobs = self.problem.shop.jobs
+        graph: TopologicalSorter[str] = TopologicalSorter({self.keys[op][0]: () for op in order})
+        for slots in plan.by_machine.values():
+            line = [slot.job for slot in slots if slot.job in jobs and slot.end > slot.setup_start]
+            for before, job in pairwise(line):
+                if before != job:
+                    graph.add(job, before)
+        try:
+            rank = {job: place for place, job in enumerate(graph.static_order())}
+        except CycleError:
+            return order
+        return sorted(
+            order, key=lambda op: (self.keys[op][0] not in plan.by_job, rank[self.keys[op][0]])
+        )
+
+
+def _branches(job: Job, plan: Plan) -> list[int]:
+    """Return the branches that a plan takes; where it shows none, one that can be empty."""
+    taken = {
+        fork: branch
+        for op in job.operations
+        if (job.id, op.id) in plan.by_key
+        for fork, branch in op.when
+    }
+    filled = {op.when[-1] for op in job.operations if op.when}
+    for index in reversed(range(len(job.forks))):
+        fork = job.forks[index]
+        empty = [branch for branch in range(fork.branches) if (index, branch) not in filled]
+        taken.setdefault(index, empty[0] if empty else 0)
+        if not empty and fork.when:
+            filled.add(fork.when[-1])
+    return [taken[index] for index in range(len(job.forks))]
+
+
+def warm_up(problem: Problem) -> None:
+    """Compile the decoder, or load it from the cache."""
+    if not getattr(decode_rows, "signatures", True):
+        decoder = Decoder(problem)
+        decoder.score(decoder.plain())

@@ -1,0 +1,179 @@
+"""The decoder's main loop: places the operations one at a time, in the genome's order."""
+
+import numpy as np
+
+from optimizer.arrays.tables import HOLDS_MACHINE, HOLDS_NOTHING, HOLDS_PLACE, ShopArrays
+from optimizer.decode.blocking import choose_machines, enter, send_to_buffer, settle
+from optimizer.decode.deadlock import holder_in_way, next_mover
+from optimizer.decode.measure import measure
+from optimizer.decode.order import (
+    group_by_job,
+    is_performed,
+    rank_jobs,
+    repair_order,
+    take_branches,
+)
+from optimizer.decode.place import place
+from optimizer.decode.resources import reset_levels
+from optimizer.decode.work import Genome, Work
+from optimizer.jit import inlined, inner, kernel
+
+# An order may deadlock, or break a permutation. It is then tried again in a more cautious way.
+AS_GIVEN, CAREFUL, JOB_BY_JOB = range(3)
+
+
+@kernel
+def decode_rows(
+    data: ShopArrays, work: Work, rows: Genome, gaps: bool, adopting: bool, values: np.ndarray
+) -> None:
+    for row in range(len(values)):
+        genome = Genome(rows.order[row], rows.machine[row], rows.branch[row])
+        decode(data, work, genome, gaps)
+        for column in range(len(work.values)):
+            values[row, column] = work.values[column]
+        if adopting:
+            adopt(data, work, genome)
+
+
+@inner
+def decode(data: ShopArrays, work: Work, genome: Genome, gaps: bool) -> None:
+    """Fill `work` with the plan and its objectives. With `gaps`, operations fill idle time."""
+    shop, count = data.shop[0], len(genome.order)
+    gaps = gaps and not shop.blocking and not shop.permutation
+    take_branches(data.forks, genome.branch, work.taken)
+    repair_order(data, work, genome.order)
+    # In a line, only shared resources can make it pay to interleave the jobs.
+    first = JOB_BY_JOB if shop.permutation and not len(data.needs) else AS_GIVEN
+    for caution in range(first, JOB_BY_JOB + 1):
+        if shop.permutation and caution == CAREFUL:
+            continue
+        if shop.permutation or caution == JOB_BY_JOB:
+            rank_jobs(data, work, count)
+        if caution == JOB_BY_JOB:
+            group_by_job(data, work, count)
+        _link_jobs(data, work, count)
+        if shop.blocking:
+            choose_machines(data, work, genome.machine, count)
+        _reset(data, work)
+        stuck = _place_all(data, work, genome, gaps, caution != AS_GIVEN and not shop.permutation)
+        if not stuck:
+            break
+    measure(data, work, stuck)
+
+
+@inner
+def adopt(data: ShopArrays, work: Work, genome: Genome) -> None:
+    """Write the decoded plan back into its genome: the machines used, and the order in time.
+
+    Neighbours in the order are then neighbours in the plan, and no gaps need filling.
+    """
+    order, keys = genome.order, work.steps
+    for position in range(len(order)):
+        index = work.order[position]
+        step = work.steps[index]
+        if step.choice >= 0:
+            genome.machine[index] = step.choice - data.ops[index].first
+        order[position] = index
+    if data.shop[0].permutation:
+        return
+    gap = 1
+    while gap < len(order) // 9:
+        gap = 3 * gap + 1
+    while gap:  # Shell's sort needs no memory, and is quick on an order that is nearly right.
+        for position in range(gap, len(order)):
+            index, place = order[position], position
+            key = (keys[index].start, keys[index].position)
+            while place >= gap and key < (
+                keys[order[place - gap]].start,
+                keys[order[place - gap]].position,
+            ):
+                order[place] = order[place - gap]
+                place -= gap
+            order[place] = index
+        gap //= 3
+
+
+@inlined
+def _link_jobs(data: ShopArrays, work: Work, count: int) -> None:
+    """Chain each job's performed operations, and mark the others as skipped."""
+    for job in range(len(data.jobs)):
+        work.jobs[job].next = -1
+    for position in range(count - 1, -1, -1):
+        index = work.order[position]
+        op, step = data.ops[index], work.steps[index]
+        step.position, step.choice = position, -1
+        if is_performed(op, work.taken):
+            part = work.jobs[op.job]
+            step.choice, step.family = op.first, data.jobs[op.job].family
+            step.job_next, part.next = part.next, index
+
+
+@inlined
+def _reset(data: ShopArrays, work: Work) -> None:
+    for index in range(len(data.machines)):
+        machine, state = data.machines[index], work.machines[index]
+        state.last, state.holder, state.load, state.busy = len(data.ops) + index, -1, 0, 0
+        state.surplus, state.opens = max(machine.places - max(machine.buffer, 0), 0), 0
+        state.rank, state.trial_places = 0, machine.first_place
+        head = work.steps[state.last]
+        head.next, head.family = -1, machine.family
+        head.leave, head.recovery_start = machine.free, machine.recovery_start
+    for index in range(len(work.places)):
+        work.places[index].holder, work.places[index].free = -1, 0
+    reset_levels(data, work)
+    for index in range(len(data.jobs)):
+        job, part = data.jobs[index], work.jobs[index]
+        part.last, part.sent, part.at, part.ready, part.holds = -1, -1, job.at, job.ready, job.holds
+        if job.holds == HOLDS_PLACE:
+            if data.machines[job.at].buffer < 0:
+                part.holds = HOLDS_NOTHING
+            else:
+                part.place = work.machines[job.at].trial_places
+                work.machines[job.at].trial_places += 1
+                work.places[part.place].holder = index
+        if part.holds != HOLDS_NOTHING:
+            settle(data, work, index)
+
+
+@inlined
+def _place_all(data: ShopArrays, work: Work, genome: Genome, gaps: bool, careful: bool) -> int:
+    """Return how many operations are left when parts deadlock, or one overtakes in a line."""
+    shop, count = data.shop[0], len(genome.order)
+    position = placed = 0
+    while position < count:
+        index = work.order[position]
+        job = data.ops[index].job
+        if work.jobs[job].next != index:
+            step = work.steps[index]
+            if step.choice < 0:  # It keeps its place in the order, should its branch be taken.
+                step.start, step.position = work.jobs[job].ready, placed
+                placed += 1
+            position += 1
+            continue
+        gene = genome.machine[index]
+        if shop.blocking:
+            mover = next_mover(data, work, position, count, careful)
+            if mover < 0:
+                return count - position
+            job, index = mover, work.jobs[mover].next
+            gene = work.steps[index].choice - data.ops[index].first
+            holder = holder_in_way(data, work, job)
+            if holder >= 0:
+                send_to_buffer(data, work, holder)
+        place(data, work, index, gene, gaps)
+        if shop.blocking:
+            enter(data, work, job)
+        part, step = work.jobs[job], work.steps[index]
+        if shop.permutation and not data.choices[step.choice].instant:
+            if work.machines[step.machine].rank > part.rank:
+                return count - position
+            work.machines[step.machine].rank = part.rank
+        step.job_previous, step.position = part.last, placed
+        placed += 1
+        part.last, part.next, part.at, part.ready = index, step.job_next, step.machine, step.end
+        if shop.blocking:
+            part.sent = -1
+            if not data.choices[step.choice].instant:
+                part.holds = HOLDS_MACHINE
+                settle(data, work, job)
+    return 0

@@ -1,0 +1,143 @@
+"""The whole floor: queues go in, time moves on, and events come out. It does no I/O."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from simulators.floor import gate
+from simulators.floor.piece import Piece, original
+from simulators.floor.queue import Entry, Queue
+from simulators.floor.station import Station
+from simulators.floor.task import Phase, Task, choice_for
+from simulators.floor.transport import Transport
+from simulators.floor.world import World
+from simulators.link import Json
+from simulators.scenario.model import Scenario
+from twin_state.model.shop import Job, Shop
+from twin_state.model.spec import ShopSpec
+
+
+class Floor:
+    """With `strict`, every queue is taken to be up to date, so a machine never has to wait."""
+
+    def __init__(
+        self,
+        spec: ShopSpec,
+        shop: Shop,
+        scenario: Scenario,
+        tell: Callable[[str | None, Json], None],
+        *,
+        strict: bool = False,
+    ) -> None:
+        self.spec = spec
+        restarts = spec.policy.on_breakdown == "restart"
+        self.world = world = World(shop, scenario, tell, restarts=restarts, strict=strict)
+        world.pieces.update((job.id, Piece(job)) for job in shop.jobs.values())
+        self.transport = Transport(world)
+        self.stations = self.transport.stations
+        for machine in shop.machines.values():
+            self.stations[machine.id] = Station(machine, world, self.transport)
+
+    @property
+    def now(self) -> int:
+        return self.world.now
+
+    @property
+    def unfinished(self) -> list[str]:
+        """The jobs that have work left, by their routes or by the queues."""
+        pieces, stations = self.world.pieces, self.stations.values()
+        jobs = {name for name, piece in pieces.items() if not (piece.complete or piece.withdrawn)}
+        jobs.update(station.task.entry.job for station in stations if station.task)
+        for station in stations:
+            listed = station.queue.listed
+            jobs.update(
+                job for job, name in listed if job in pieces and name not in pieces[job].done
+            )
+        return [name for name in pieces if name in jobs]
+
+    def give_queue(self, machine: str, queue: Queue) -> None:
+        """Hand a machine its queue. Nothing happens until `settle` or `advance`."""
+        for entry in queue.calls:
+            self.meet(entry)
+            choice_for(self.world, machine, entry)
+            piece = self.world.pieces[entry.job]
+            # However old a queue is, the twin cannot have known of work that is still undone.
+            if entry.ready and piece.lacks_predecessor(entry.operation):
+                raise self.world.impossible(
+                    f"{machine} is told to do {entry}, but an operation before it is not done"
+                )
+        self.stations[machine].queue = queue
+
+    def meet(self, entry: Entry) -> Piece:
+        """Return the entry's part, making one if the floor has not heard of the job."""
+        pieces = self.world.pieces
+        if entry.job not in pieces:
+            model = pieces.get(original(entry.job))
+            job = model.job if model else Job(entry.job, entry.family or entry.job, ())
+            job = replace(job, id=entry.job, release=0)
+            pieces[job.id] = Piece(job, ordered=self.now, known=False)
+        return pieces[entry.job]
+
+    def take_over(self, machine: str, entry: Entry, left: int) -> None:
+        """Go on with an operation that was started before this floor existed."""
+        station, piece, now = self.stations[machine], self.meet(entry), self.now
+        choice = choice_for(self.world, machine, entry)
+        task = Task(
+            entry, piece, choice, now, now, Phase.RUNNING, start=now, length=left, left=left
+        )
+        station.hold(task)
+        station.take_part(task)
+        station.run_for(task, left)
+        station.mark()
+
+    def advance(self, time: int) -> None:
+        """Run to this time. Work that ends at the moment of a fault is not hit by it."""
+        agenda = self.world.agenda
+        while (due := agenda.next_time) is not None and due <= time:
+            self._set_clock(due)
+            for station in self.stations.values():
+                station.finish_if_due()
+            agenda.run_due()
+            self.settle()
+        self._set_clock(time)
+
+    def settle(self) -> None:
+        """Do all that is possible without time passing."""
+        progress = True
+        while progress:
+            progress = False
+            for station in self.stations.values():
+                progress |= station.step()
+            progress |= self.transport.step()
+
+    def unjam(self) -> bool:
+        """Free a machine that is told to go on while blocked. See `Transport.unjam`."""
+        freed = self.transport.unjam()
+        if freed:
+            self.settle()
+        return freed
+
+    def waiting(self) -> list[str]:
+        """Describe each go-ahead that its machine cannot act on."""
+        reasons = []
+        for station in self.stations.values():
+            task = station.task
+            for entry in station.queue.calls:
+                if not entry.ready:
+                    continue
+                if entry.operation in self.world.pieces[entry.job].done:
+                    cause: str | None = "it is done already"
+                elif task is None or task.entry.key != entry.key:
+                    cause = gate.obstacle(station, entry)
+                elif (
+                    task.phase is Phase.PREPARED and not task.has_part and not gate.closed(station)
+                ):
+                    cause = gate.part_obstacle(station, entry)
+                else:
+                    continue
+                reasons.append(f"{station.id} is told to do {entry}, but {cause}")
+        return reasons
+
+    def _set_clock(self, time: int) -> None:
+        if time > self.now:
+            self.transport.count_overflows()
+            self.world.agenda.now = time

@@ -1,0 +1,94 @@
+"""What must hold before a machine can begin. Whatever is waited for wakes the clock."""
+
+from typing import TYPE_CHECKING
+
+from simulators.floor import hours
+from simulators.floor.piece import Piece, Place
+from simulators.floor.queue import Entry
+from simulators.floor.task import choice_for
+from twin_state.model.shop import Choice, RecoveryFrom
+
+if TYPE_CHECKING:
+    from simulators.floor.station import Station
+
+
+def obstacle(station: "Station", entry: Entry) -> str | None:
+    """Return what keeps the machine from beginning this now."""
+    world = station.world
+    choice, piece = choice_for(world, station.id, entry), world.pieces[entry.job]
+    if station.down:
+        return "the machine is down"
+    if choice.instant:
+        return part_obstacle(station, entry)
+    if station.task:
+        return f"the machine is taken by {station.task.entry}"
+    if station.blocker and not (station.blocker is piece and entry.fetch):
+        return f"the machine is blocked by {station.blocker.job.id}"
+    if world.now < (free := recovered(station, piece)):
+        world.agenda.wake(free)
+        return "the machine has not recovered"
+    for resource, amount in choice.needs:
+        if world.spare(resource) < amount:
+            return f"there is no {resource} to spare"
+    if choice.pausable and closed(station):
+        return "the machine is closed"
+    if station.machine.attached or not setup_time(station, entry, choice):
+        return part_obstacle(station, entry)
+    return None
+
+
+def part_obstacle(station: "Station", entry: Entry) -> str | None:
+    """Return what keeps the part from entering now."""
+    world = station.world
+    piece = world.pieces[entry.job]
+    if not entry.ready:
+        return "it is not ready"
+    if piece.place is Place.MACHINE:
+        return f"the part is being worked on by {piece.machine}"
+    if fault := piece.route_fault(entry.operation):
+        return fault
+    if piece.place is Place.STORE and world.now < piece.job.release:
+        world.agenda.wake(piece.job.release)
+        return "the job is not released"
+    if any(piece.held.get(key, 0) > world.now for key in (None, entry.operation)):
+        return "its material is missing"
+    if not station.transport.within_reach(piece, station.id):
+        return f"the part is {piece.place.value} ({piece.machine})"
+    return None
+
+
+def setup_time(station: "Station", entry: Entry, choice: Choice) -> int:
+    piece = station.world.pieces[entry.job]
+    if piece.operation(entry.operation) is None:
+        return entry.setup
+    before = station.previous.family if station.previous else None
+    return station.machine.changeover.between(before, piece.job.family) + choice.setup
+
+
+def recovered(station: "Station", piece: Piece) -> int:
+    """Return when the machine has recovered enough to take this part."""
+    if station.previous is None:
+        return 0
+    family, entered, work = station.previous
+    counted_from = {
+        RecoveryFrom.ENTRY: entered,
+        RecoveryFrom.END: work.end,
+        RecoveryFrom.LEAVING: work.leave,
+    }[station.machine.recovery_from]
+    return counted_from + station.machine.recovery.between(family, piece.job.family)
+
+
+def closed(station: "Station") -> bool:
+    """Whether the machine is closed and will open again."""
+    opens = hours.next_open(station.calendar, station.world.now)
+    if opens is not None:
+        station.world.agenda.wake(opens)
+    return opens is not None and opens > station.world.now
+
+
+def require_open(station: "Station", entry: Entry, choice: Choice, length: int) -> None:
+    """A go-ahead that comes late is worked off in overtime. One that is on time must fit."""
+    world = station.world
+    may_pause = choice.pausable and not choice.instant
+    if world.strict and not may_pause and not hours.unbroken(station.calendar, world.now, length):
+        raise world.impossible(f"{station.id} is told to do {entry} outside its open time")

@@ -1,0 +1,65 @@
+"""What every part of the floor shares: the clock, the parts, the operators and the record."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from simulators.floor.agenda import Agenda
+from simulators.floor.piece import Piece
+from simulators.link import Json
+from simulators.scenario.model import Scenario
+from twin_state.model.shop import Shop
+
+
+class PhysicsError(Exception):
+    """The floor was told to do what cannot be done."""
+
+
+@dataclass(slots=True)
+class Work:
+    """An operation as it really ran. One that a breakdown made void has `lost` set."""
+
+    job: str
+    operation: str
+    machine: str
+    setup_start: int
+    start: int
+    end: int
+    leave: int
+    ideal: int  # The nominal processing time.
+    instant: bool = False
+    lost: bool = False
+    good: float = 1  # The share of it that was not scrapped or done again.
+
+
+@dataclass(eq=False)
+class World:
+    """`tell` gets each event, with the machine that reports it or None for the office."""
+
+    shop: Shop
+    scenario: Scenario
+    tell: Callable[[str | None, Json], None]
+    agenda: Agenda = field(default_factory=Agenda)
+    pieces: dict[str, Piece] = field(default_factory=dict)
+    history: list[Work] = field(default_factory=list)
+    in_use: Counter[str] = field(default_factory=Counter)
+    away: Counter[str] = field(default_factory=Counter)
+    restarts: bool = False  # Whether a breakdown voids the operation that it interrupts.
+    strict: bool = False  # Whether the twin knows all, so that no go-ahead can be out of date.
+    inspectors: list[Callable[[Work], None]] = field(default_factory=list)
+
+    @property
+    def now(self) -> int:
+        return self.agenda.now
+
+    def spare(self, resource: str) -> int:
+        return self.shop.resources[resource] - self.in_use[resource] - self.away[resource]
+
+    def office(self, kind: str, **fields: Any) -> None:
+        """Report an event that no machine sends. Fields that are None are left out."""
+        self.tell(None, {"type": kind} | {k: v for k, v in fields.items() if v is not None})
+
+    def impossible(self, cause: str) -> PhysicsError:
+        timebase = self.shop.timebase
+        return PhysicsError(f"at {timebase.units(self.now)} {timebase.unit}: {cause}")

@@ -1,0 +1,205 @@
+"""Simulated annealing on the same graph, for sums that no single critical path estimates.
+
+Every move is priced exactly, by passing its change on only to the operations it reaches.
+"""
+
+import numpy as np
+
+from optimizer.jit import inner, kernel
+from optimizer.rng import below, uniform
+from optimizer.tabu.graph import (
+    critical_path,
+    last_done_by,
+    link,
+    may_follow,
+    may_precede,
+    restore_order,
+    unlink,
+)
+from optimizer.tabu.records import Rules, Table
+from optimizer.tabu.timing import earliest_end
+
+
+@kernel
+def anneal(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    first: np.ndarray,
+    jobs: int,
+    order: np.ndarray,
+    spare: np.ndarray,
+    aims: Table,
+    changes: Table,
+    best: Table,
+    heats: Table,
+    rng: np.ndarray,
+    steps: int,
+) -> int:
+    """Try up to so many moves, keep the cheapest schedule in `best`, and return how many."""
+    heat, count = heats[0], len(order)
+    for step in range(steps):
+        if heat.best <= heat.goal:
+            return step
+        op = _pick(nodes, choices, rules, jobs, spare, aims, heat, rng)
+        node = nodes[op]
+        was, behind = np.int64(node.choice), np.int64(node.prev)
+        option, after = _propose(nodes, choices, first, aims, heat, rng, op)
+        if after < 0:
+            continue
+        allowed = -heat.temperature * np.log(uniform(rng))
+        cost = choices[option].bias - choices[was].bias
+        old_next = np.int64(node.next)
+        _move(nodes, choices, rules, order, spare, op, option, after)
+        changed, shift = _spread(
+            nodes, choices, rules, order, aims, changes, heat, op, old_next, allowed - cost
+        )
+        makespan = heat.makespan
+        if heat.per_makespan > 0:
+            makespan = heat.floor
+            for job in range(count, count + jobs):
+                makespan = max(makespan, nodes[nodes[job].job_prev].end)
+        cost += shift + heat.per_makespan * (makespan - heat.makespan)
+        if cost > allowed or heat.tardiness + heat.later > heat.most_tardiness:
+            for change in changes[:changed]:
+                nodes[change.op].end = change.end
+            _move(nodes, choices, rules, order, spare, op, was, behind)
+            continue
+        heat.cost += cost
+        heat.tardiness += heat.later
+        heat.makespan = makespan
+        heat.accepted += 1
+        if heat.cost < heat.best:
+            heat.best = heat.cost
+            for other in range(count):
+                best[0, other], best[1, other] = nodes[other].choice, nodes[other].end
+    return steps
+
+
+@inner
+def _pick(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    jobs: int,
+    spare: np.ndarray,
+    aims: Table,
+    heat: Table,
+    rng: np.ndarray,
+) -> int:
+    """Return any operation, or one that holds up a job that costs something."""
+    count = len(spare)
+    if uniform(rng) < heat.critical:
+        for _ in range(8):
+            last = np.int64(nodes[count + below(rng, jobs)].job_prev)
+            if nodes[last].end > aims[last].due or nodes[last].end == heat.makespan:
+                length = critical_path(nodes, choices, rules, spare, last, rng)
+                return np.int64(spare[below(rng, length)])
+    return below(rng, count)
+
+
+@inner
+def _propose(
+    nodes: Table,
+    choices: Table,
+    first: np.ndarray,
+    aims: Table,
+    heat: Table,
+    rng: np.ndarray,
+    op: int,
+) -> tuple[int, int]:
+    """Return a choice and the node to go behind, or -1 for that if the draw makes no sense."""
+    node, count = nodes[op], len(first) - 1
+    option = np.int64(node.choice)
+    if uniform(rng) < heat.reassign:
+        option = np.int64(first[op]) + below(rng, np.int64(first[op + 1]) - np.int64(first[op]))
+    if option != node.choice:
+        earliest = nodes[node.job_prev].end
+        latest = node.end if node.job_next >= count else nodes[node.job_next].end
+        time = earliest + int(
+            uniform(rng) * (latest - node.time - earliest + choices[option].time * heat.x)
+        )
+        after = last_done_by(nodes, choices, count, choices[option], time)
+    else:
+        forward = below(rng, 2) == 0
+        after = np.int64(node.next if forward else node.prev)
+        while after < count and uniform(rng) < heat.y:
+            further = np.int64(nodes[after].next if forward else nodes[after].prev)
+            if further >= count:
+                break
+            after = further
+        if after >= count:
+            return option, -1
+        if not forward:
+            after = np.int64(nodes[after].prev)
+    following = np.int64(nodes[after].next)
+    if after < count and not may_follow(nodes, count, node, after):
+        return option, -1
+    if following < count and not may_precede(nodes, count, node, following):
+        return option, -1
+    return option, after
+
+
+@inner
+def _move(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    order: np.ndarray,
+    spare: np.ndarray,
+    op: int,
+    option: int,
+    after: int,
+) -> None:
+    unlink(nodes, choices, rules, op)
+    link(nodes, choices, rules, op, option, after)
+    restore_order(nodes, order, spare, op)
+
+
+@inner
+def _spread(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    order: np.ndarray,
+    aims: Table,
+    changes: Table,
+    heat: Table,
+    op: int,
+    old_next: int,
+    allowed: float,
+) -> tuple[int, float]:
+    """Recompute the ends that a move reaches. Return how many changed, and what that costs.
+
+    The cost is infinite as soon as it is sure to be too high: when an end passes its limit, or
+    when the cost is over what is allowed and nothing is left that could get earlier.
+    """
+    count = len(order)
+    rank, last = count, 0
+    for touched in (op, old_next, np.int64(nodes[op].next), np.int64(nodes[op].job_next)):
+        if touched < count:
+            place = np.int64(nodes[touched].rank)
+            rank, last = min(rank, place), max(last, place)
+    changed, cost, hope = 0, 0.0, last
+    heat.later = 0.0
+    while rank <= last:
+        current = order[rank]
+        node = nodes[current]
+        end = earliest_end(nodes, choices, rules, node)
+        if end != node.end:
+            aim, was = aims[current], node.end
+            changes[changed].op, changes[changed].end = current, was
+            changed += 1
+            node.end = end
+            later = aim.weight * (max(end, aim.due) - max(was, aim.due))
+            heat.later += later
+            cost += heat.per_tardiness * later
+            cost += aim.pull * (abs(end - aim.end) - abs(was - aim.end))
+            reached = max(np.int64(nodes[node.next].rank), np.int64(nodes[node.job_next].rank))
+            last = max(last, reached)
+            if end < was:
+                hope = max(hope, reached)
+            if end > aim.limit or (rank >= hope and cost > allowed):
+                return changed, np.inf
+        rank += 1
+    return changed, cost

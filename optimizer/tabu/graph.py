@@ -1,0 +1,132 @@
+"""Changes to the schedule's graph, which keep a topological order of it up to date."""
+
+import numpy as np
+
+from optimizer.jit import inner, kernel
+from optimizer.rng import below
+from optimizer.tabu.records import Rules, Table
+from optimizer.tabu.timing import arrival, earliest_end, setup_between
+
+_MARKED = 2**32 - 1
+
+
+@inner
+def link(
+    nodes: Table, choices: Table, rules: Rules | None, op: int, choice: int, after: int
+) -> None:
+    """Put an operation that is in no lane behind another node."""
+    node = nodes[op]
+    node.choice, node.time = choice, choices[choice].time
+    node.prev, node.next = after, nodes[after].next
+    following = nodes[node.next]
+    nodes[after].next = following.prev = op
+    if rules is not None:
+        node.setup = setup_between(rules, choices[nodes[after].choice], choices[choice])
+        following.setup = setup_between(rules, choices[choice], choices[following.choice])
+
+
+@inner
+def unlink(nodes: Table, choices: Table, rules: Rules | None, op: int) -> None:
+    node = nodes[op]
+    before, following = nodes[node.prev], nodes[node.next]
+    before.next, following.prev = node.next, node.prev
+    if rules is not None:
+        following.setup = setup_between(rules, choices[before.choice], choices[following.choice])
+
+
+@kernel
+def load(nodes: Table, choices: Table, rules: Rules | None, order: Table, chosen: Table) -> None:
+    """Fill empty lanes with the operations in this order, each on its chosen machine."""
+    for rank in range(len(order)):
+        op = np.int64(order[rank])
+        choice = np.int64(chosen[op])
+        link(nodes, choices, rules, op, choice, np.int64(nodes[choices[choice].lane].prev))
+        nodes[op].rank = rank
+        nodes[op].end = earliest_end(nodes, choices, rules, nodes[op])
+
+
+@inner
+def restore_order(nodes: Table, order: Table, spare: Table, op: int) -> None:
+    """Mend the order after one operation has moved in a way that makes no cycle.
+
+    Only the ranks between it and its new neighbour change: it passes that neighbour, and takes
+    along whatever depends on it, or whatever it depends on.
+    """
+    node = nodes[op]
+    rank = np.int64(node.rank)
+    if node.prev < len(order) and nodes[node.prev].rank > rank:
+        last, step = np.int64(nodes[node.prev].rank), 1
+    elif node.next < len(order) and nodes[node.next].rank < rank:
+        last, step = np.int64(nodes[node.next].rank), -1
+    else:
+        return
+    node.rank, spare[0], taken = _MARKED, op, 1
+    for place in range(rank + step, last + step, step):
+        other = nodes[order[place]]
+        in_job, in_lane = (other.job_prev, other.prev) if step > 0 else (other.job_next, other.next)
+        if (nodes[in_job].rank == _MARKED) | (nodes[in_lane].rank == _MARKED):
+            other.rank, spare[taken] = _MARKED, order[place]
+            taken += 1
+        else:
+            other.rank, order[rank] = rank, order[place]
+            rank += step
+    for other_op in spare[:taken]:
+        nodes[other_op].rank, order[rank] = rank, other_op
+        rank += step
+
+
+@inner
+def may_follow(nodes: Table, count: int, node: Table, other: int) -> bool:
+    """Return whether it is certain that the node's next step in its job does not lead to `other`."""
+    if node.job_next >= count:
+        return True
+    step, target = nodes[node.job_next], nodes[other]
+    return (target.rank < step.rank) | (
+        (target.end - target.time < step.end) & (other != node.job_next)
+    )
+
+
+@inner
+def may_precede(nodes: Table, count: int, node: Table, other: int) -> bool:
+    """Return whether it is certain that `other` does not lead to the node's previous step."""
+    if node.job_prev >= count:
+        return True
+    step, target = nodes[node.job_prev], nodes[other]
+    return (target.rank > step.rank) | (
+        (target.end > step.end - step.time) & (other != node.job_prev)
+    )
+
+
+@inner
+def last_done_by(nodes: Table, choices: Table, count: int, choice: Table, time: int) -> int:
+    """Return the last node in the choice's lane that ends by this time, or else its sentinel."""
+    op = choice.near
+    if choices[nodes[op].choice].lane != choice.lane:
+        op = choice.lane
+    while op < count and nodes[op].end > time:
+        op = nodes[op].prev
+    while nodes[op].next < count and nodes[nodes[op].next].end <= time:
+        op = nodes[op].next
+    choice.near = op
+    return np.int64(op)
+
+
+@inner
+def critical_path(
+    nodes: Table, choices: Table, rules: Rules | None, path: Table, op: int, rng: np.ndarray
+) -> int:
+    """Write one chain of operations that holds up this one, last first, and return its length."""
+    length = 0
+    while op < len(path):
+        path[length] = op
+        length += 1
+        node = nodes[op]
+        choice = choices[node.choice]
+        by_lane = nodes[node.prev].end + node.setup
+        by_job = arrival(nodes, choices, rules, node, choice) + choice.attached * node.setup
+        if node.not_before > max(by_lane, by_job):
+            break
+        if by_lane == by_job:
+            by_lane += below(rng, 2)
+        op = np.int64(node.prev if by_lane > by_job else node.job_prev)
+    return length

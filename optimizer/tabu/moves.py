@@ -1,0 +1,185 @@
+"""The tabu search's neighbourhood: where a critical operation can go, and what that promises.
+
+A move's estimate is the longest path through the operations it shifts, from the present ends and
+tails. The move with the lowest score so far is kept in the state.
+"""
+
+import numpy as np
+
+from optimizer.jit import inner
+from optimizer.rng import uniform
+from optimizer.tabu.calendars import open_until
+from optimizer.tabu.graph import last_done_by, may_follow, may_precede
+from optimizer.tabu.records import Rules, Table
+from optimizer.tabu.timing import arrival, finish, job_tail, setup_between, tail_from
+
+PAIRS = 1 << 13
+_TABU = 1e12
+
+
+@inner
+def pair(first: int, second: int) -> int:
+    """Return where the tabu list notes that `first` may not go before `second` again."""
+    return (first * 181 + second) & (PAIRS - 1)
+
+
+@inner
+def _length(rules: Rules | None, choice: Table, end: int, after: int, reach: int) -> int:
+    """Return a path's length. By how much it misses `reach` counts in open time, not in nights."""
+    if rules is None:
+        return end + after
+    if choice.calendar == 0:
+        return end + after
+    late = open_until(rules, choice.calendar, end)
+    return reach + late - open_until(rules, choice.calendar, reach - after)
+
+
+@inner
+def _offer(
+    state: Table, rng: np.ndarray, score: float, tabu: bool, op: int, choice: int, after: int
+) -> None:
+    if tabu:
+        if state.score < _TABU:
+            return
+        score = _TABU * (1 + uniform(rng))
+    else:
+        score += state.noise * uniform(rng)
+    if score < state.score:
+        state.score, state.op, state.choice, state.after = score, op, choice, after
+
+
+@inner
+def try_lane(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    count: int,
+    state: Table,
+    rng: np.ndarray,
+    op: int,
+    option: int,
+) -> None:
+    """Offer the places on another machine that Mastrolilli and Gambardella show to be enough."""
+    node, choice = nodes[op], choices[option]
+    arrives = arrival(nodes, choices, rules, node, choice)
+    onward = job_tail(nodes, choices, rules, node, choice)
+    bias = choice.bias - choices[node.choice].bias
+    tabu = choice.until > state.iteration
+    if rules is None:
+        if arrives + choice.time + onward + bias >= state.score:
+            return
+    else:
+        gap = setup_between(
+            rules, choices[nodes[node.prev].choice], choices[nodes[node.next].choice]
+        )
+        bias += state.setup_weight * (gap - node.setup - nodes[node.next].setup)
+    after = last_done_by(nodes, choices, count, choice, nodes[node.job_prev].end)
+    # Only through steps that take no time can work that ends so early come after this one.
+    if node.time == 0 and after < count and not may_follow(nodes, count, node, after):
+        return
+    while True:
+        before = nodes[after]
+        following = nodes[before.next]
+        setup = setup_between(rules, choices[before.choice], choice)
+        its_setup = setup_between(rules, choice, choices[following.choice])
+        end = finish(rules, node, choice, before.end, arrives, setup)
+        length = _length(rules, choice, end, max(onward, its_setup + following.tail), state.reach)
+        score = length + bias
+        if rules is not None:
+            score += state.setup_weight * (setup + its_setup - following.setup)
+        if score < state.score:
+            _offer(state, rng, score, tabu and length >= state.best - state.a, op, option, after)
+        if following.tail <= nodes[node.job_next].tail or before.next >= count:
+            return
+        after = np.int64(before.next)
+
+
+@inner
+def try_later(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    count: int,
+    state: Table,
+    rng: np.ndarray,
+    pairs: np.ndarray,
+    op: int,
+    least: int,
+) -> None:
+    """Offer to move an operation behind at least so many of those that follow it."""
+    node = nodes[op]
+    choice = choices[node.choice]
+    arrives = arrival(nodes, choices, rules, node, choice)
+    onward = job_tail(nodes, choices, rules, node, choice)
+    free, before = nodes[node.prev].end, choices[nodes[node.prev].choice]
+    passed, longest, tabu = np.int64(node.next), 0, False
+    while passed < count and (
+        nodes[passed].tail > nodes[node.job_next].tail or may_follow(nodes, count, node, passed)
+    ):
+        other = nodes[passed]
+        its = choices[other.choice]
+        comes = arrival(nodes, choices, rules, other, its)
+        free = finish(rules, other, its, free, comes, setup_between(rules, before, its))
+        leaves = job_tail(nodes, choices, rules, other, its)
+        longest = max(longest, _length(rules, its, free, leaves, state.reach))
+        if longest >= state.score:
+            return
+        tabu |= pairs[pair(passed, op)] > state.iteration
+        following = nodes[other.next]
+        least -= 1
+        if least <= 0:
+            end = finish(rules, node, choice, free, arrives, setup_between(rules, its, choice))
+            behind = setup_between(rules, choice, choices[following.choice]) + following.tail
+            length = max(longest, _length(rules, choice, end, max(onward, behind), state.reach))
+            if length < state.score:
+                barred = tabu and length >= state.best - state.b
+                _offer(state, rng, float(length), barred, op, np.int64(node.choice), passed)
+            if following.tail <= onward:
+                return
+        passed, before = np.int64(other.next), its
+
+
+@inner
+def try_earlier(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    count: int,
+    state: Table,
+    rng: np.ndarray,
+    pairs: np.ndarray,
+    op: int,
+    least: int,
+) -> None:
+    """Offer to move an operation ahead of at least so many of those before it."""
+    node = nodes[op]
+    choice = choices[node.choice]
+    arrives = arrival(nodes, choices, rules, node, choice)
+    onward = job_tail(nodes, choices, rules, node, choice)
+    tail, following = nodes[node.next].tail, choices[nodes[node.next].choice]
+    passed, longest, tabu = np.int64(node.prev), 0, False
+    while passed < count and may_precede(nodes, count, node, passed):
+        other = nodes[passed]
+        its = choices[other.choice]
+        leaves = job_tail(nodes, choices, rules, other, its)
+        behind = max(leaves, setup_between(rules, its, following) + tail)
+        tail = tail_from(rules, its, behind, other.setup, state.reach)
+        comes = arrival(nodes, choices, rules, other, its)
+        longest = max(longest, _length(rules, its, comes, tail, state.reach))
+        if longest >= state.score:
+            return
+        tabu |= pairs[pair(op, passed)] > state.iteration
+        before = nodes[other.prev]
+        least -= 1
+        if least <= 0:
+            setup = setup_between(rules, choices[before.choice], choice)
+            end = finish(rules, node, choice, before.end, arrives, setup)
+            behind = max(onward, setup_between(rules, choice, its) + tail)
+            length = max(longest, _length(rules, choice, end, behind, state.reach))
+            if length < state.score:
+                barred = tabu and length >= state.best - state.b
+                after = np.int64(other.prev)
+                _offer(state, rng, float(length), barred, op, np.int64(node.choice), after)
+            if before.end <= arrives:
+                return
+        passed, following = np.int64(other.prev), its

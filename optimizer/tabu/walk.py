@@ -1,0 +1,154 @@
+"""The tabu search's loop: take the best move on a critical path that is not tabu."""
+
+import numpy as np
+
+from optimizer.jit import inner, kernel
+from optimizer.rng import below
+from optimizer.tabu.graph import critical_path, link, restore_order, unlink
+from optimizer.tabu.moves import pair, try_earlier, try_lane, try_later
+from optimizer.tabu.records import NEVER, Rules, Table
+from optimizer.tabu.timing import update_ends, update_tails
+
+
+@kernel
+def walk(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    first: np.ndarray,
+    jobs: int,
+    order: np.ndarray,
+    spare: np.ndarray,
+    pairs: np.ndarray,
+    best: Table,
+    states: Table,
+    rng: np.ndarray,
+    steps: int,
+) -> int:
+    """Make up to so many moves, keep the shortest schedule in `best`, and return how many.
+
+    It stops early at the state's `goal`, or when nothing on the critical path can move.
+    """
+    state, count = states[0], len(order)
+    for step in range(steps):
+        last = _last_operation(nodes, count, jobs, state, rng)
+        if state.value < state.best or (
+            state.value == state.best and state.moved < state.best_moved
+        ):
+            for op in range(count):
+                best[0, op], best[1, op] = nodes[op].choice, nodes[op].end
+            if state.value < state.best:
+                state.reach, state.improved = state.value - 1, state.iteration
+                update_tails(nodes, choices, rules, order, count - 1, state.reach)
+            state.best, state.best_moved = state.value, state.moved
+        if state.best <= state.goal:
+            return step
+        state.iteration += 1
+        length = critical_path(nodes, choices, rules, spare, last, rng)
+        _choose(nodes, choices, rules, first, spare[:length], state, rng, pairs)
+        if state.op >= 0:
+            _forbid(nodes, choices, state, rng, pairs, length)
+            _apply(nodes, choices, rules, order, spare, state)
+    return steps
+
+
+@inner
+def _last_operation(nodes: Table, count: int, jobs: int, state: Table, rng: np.ndarray) -> int:
+    """Note the schedule's length in the state, and return an operation that ends it."""
+    value, last, ties = -NEVER, 0, 0
+    for job in range(count, count + jobs):
+        op = np.int64(nodes[job].job_prev)
+        end = nodes[op].end + nodes[job].tail
+        if end >= value:
+            ties = ties + 1 if end == value else 1
+            if ties == 1 or below(rng, ties) == 0:
+                value, last = end, op
+    state.value = value
+    return last
+
+
+@inner
+def _choose(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    first: np.ndarray,
+    path: np.ndarray,
+    state: Table,
+    rng: np.ndarray,
+    pairs: np.ndarray,
+) -> None:
+    """Go through the path's blocks: its runs of operations on one machine."""
+    count = len(first) - 1
+    state.score, state.op = np.inf, -1
+    back = 0
+    while back < len(path):
+        front = back
+        while front + 1 < len(path) and nodes[path[front]].prev == path[front + 1]:
+            front += 1
+        # Without setups, a block gets no shorter unless another operation begins or ends it, and
+        # not even then if that is where its machine begins or the plan ends.
+        opener = nodes[path[front]]
+        new_front = rules is not None or opener.end - opener.time > nodes[opener.prev].end
+        new_front |= front + 1 < len(path)
+        new_back = rules is not None or nodes[nodes[path[back]].job_next].tail > 0
+        for place in range(back, front + 1):
+            op = np.int64(path[place])
+            anywhere = rules is not None and state.c == 0
+            if place > back and (new_back or (place == front and new_front)):
+                least = 1 if anywhere or (place == front and new_front) else place - back
+                try_later(nodes, choices, rules, count, state, rng, pairs, op, least)
+            if place < front and (new_front or (place == back and new_back)):
+                least = 1 if anywhere or (place == back and new_back) else front - place
+                try_earlier(nodes, choices, rules, count, state, rng, pairs, op, least)
+            for option in range(np.int64(first[op]), np.int64(first[op + 1])):
+                if option != nodes[op].choice:
+                    try_lane(nodes, choices, rules, count, state, rng, op, option)
+        back = front + 1
+
+
+@inner
+def _forbid(
+    nodes: Table, choices: Table, state: Table, rng: np.ndarray, pairs: np.ndarray, length: int
+) -> None:
+    """Make it tabu to undo the chosen move."""
+    node = nodes[state.op]
+    until = state.iteration + state.tenure + below(rng, state.spread)
+    if state.choice != node.choice:
+        choices[node.choice].until = state.iteration + int((until - state.iteration) * state.x)
+        return
+    target = nodes[state.after]
+    if target.rank > node.rank:
+        passed = np.int64(node.next)
+        while passed != target.next:
+            pairs[pair(state.op, passed)] = until
+            passed = np.int64(nodes[passed].next)
+    else:
+        passed = np.int64(node.prev)
+        while passed != state.after:
+            pairs[pair(passed, state.op)] = until
+            passed = np.int64(nodes[passed].prev)
+
+
+@inner
+def _apply(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    order: np.ndarray,
+    spare: np.ndarray,
+    state: Table,
+) -> None:
+    node = nodes[state.op]
+    old_prev, old_next = node.prev, node.next
+    state.moved += np.int64(choices[state.choice].moved) - np.int64(choices[node.choice].moved)
+    unlink(nodes, choices, rules, state.op)
+    link(nodes, choices, rules, state.op, state.choice, state.after)
+    restore_order(nodes, order, spare, state.op)
+    low = high = np.int64(node.rank)
+    for touched in (old_prev, old_next, node.next):
+        if touched < len(order):
+            rank = np.int64(nodes[touched].rank)
+            low, high = min(low, rank), max(high, rank)
+    update_ends(nodes, choices, rules, order, low)
+    update_tails(nodes, choices, rules, order, high, state.reach)

@@ -1,0 +1,72 @@
+"""Ways to run the graph and flow searches, and slow answers to hold them against."""
+
+from dataclasses import replace
+from itertools import product
+
+from optimizer.budget import Budget
+from twin_state.model.goal import parse_goal
+from twin_state.model.plan import Plan, Slot
+from twin_state.model.search import Request
+
+GRAPH_RULES = (
+    "windows",
+    "shifts",
+    "pausable",
+    "setups",
+    "transport",
+    "zero",
+    "decimals",
+    "dates",
+    "quantities",
+)
+
+
+def run(package, problem, goal="makespan", iterations=2000, report=None, **options):
+    request = Request(problem, parse_goal(goal), iterations=iterations, **options)
+    return package.search(request, Budget.of(request), report or (lambda objectives: None))
+
+
+def every_plan(problem):
+    """Yield the plan for every order of the operations and every choice of machines."""
+    jobs = problem.shop.jobs.values()
+    steps = [(job.id, operation) for job in jobs for operation in job.operations]
+    for order in _merges([[step for step in steps if step[0] == job.id] for job in jobs]):
+        for machines in product(*(operation.choices for _, operation in order)):
+            yield timed(problem, [(*step, m) for step, m in zip(order, machines, strict=True)])
+
+
+def _merges(chains):
+    if not any(chains):
+        yield []
+    for index, chain in enumerate(chains):
+        if chain:
+            for rest in _merges([*chains[:index], chain[1:], *chains[index + 1 :]]):
+                yield [chain[0], *rest]
+
+
+def timed(problem, steps):
+    """Return the earliest plan for these steps in turn, worked out on the model's own calendars."""
+    shop, slots = problem.shop, []
+    machines = {name: problem.machine_start(name) for name in shop.machines}
+    parts = {job: (p.machine, max(p.ready, problem.now)) for job, p in problem.parts.items()}
+    for name, operation, where in steps:
+        job, machine, choice = shop.jobs[name], shop.machines[where], operation.choices[where]
+        origin, leaves = parts.get(name, (where, max(job.release, problem.now)))
+        arrives = leaves + shop.trip(origin, where).time
+        state, calendar = machines[where], machine.calendar
+        free = max(problem.now, state.up if choice.instant else state.free)
+        setup = machine.setup_time(state.family, job.family, choice)
+        begin = max(free, arrives) if machine.attached else free
+        ready = max(arrives, operation.not_before)
+        if choice.pausable and not choice.instant:
+            start = calendar.fit(max(calendar.advance(begin, setup), ready), 1)
+            begin, end = calendar.rewind(start, setup), calendar.advance(start, choice.time)
+        else:
+            begin = calendar.fit(max(begin, ready - setup), setup + choice.time)
+            start, end = begin + setup, begin + setup + choice.time
+        sent = leaves if name in problem.parts and operation is job.operations[0] else None
+        slots.append(Slot(name, operation.id, where, begin, start, end, end, sent))
+        parts[name] = (where, end)
+        if not choice.instant:
+            machines[where] = replace(state, free=end, family=job.family)
+    return Plan(tuple(slots))

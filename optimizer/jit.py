@@ -1,9 +1,11 @@
 """How kernels are compiled: on first use, cached on disk, and free of the interpreter's lock."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,3 +29,20 @@ def inner(function: F) -> F:
 def inlined(function: F) -> F:
     """Like `inner`, but copied into its callers: for hot functions that take many arrays."""
     return cast(F, njit(error_model="numpy", forceinline=True, **_INNER)(function))
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._actions = [action]
+
+    def on_start(self, _: event.Event) -> None:
+        if self._actions:
+            self._actions.pop()()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def on_first_compile(action: Callable[[], None]) -> AbstractContextManager[object]:
+    """Inside this context, call `action` before anything is compiled. Cached code does not count."""
+    return event.install_listener("numba:compile", _FirstCompile(action))

@@ -1,11 +1,18 @@
 """The one way into the optimizer."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from threading import Event
+from dataclasses import dataclass, replace
+from threading import Event, Lock
 
+from optimizer.budget import Budget
+from optimizer.routing import Search, choose_search
+from twin_state.model.goal import Goal
+from twin_state.model.objectives import scored
+from twin_state.model.plan import Plan
 from twin_state.model.problem import Problem
 from twin_state.model.search import Request, Result
+
+COMPILING = "Compiling the search. This happens once, and does not count against the time limit."
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,13 +30,46 @@ def solve(
     stop: Event | None = None,
 ) -> Result:
     """Return the best plan found, or raise `NoPlanError`. Setting `stop` ends the search early."""
-    from optimizer import tabu
-    from optimizer.budget import Budget
+    problem, lock = request.problem, Lock()
+    if not problem.shop.jobs:
+        plan = scored(problem, Plan())
+        return Result(plan, (plan,) if request.pareto else (), dict(plan.objectives))
 
-    return tabu.search(request, Budget.of(request, stop), lambda objectives: None)
+    def tell(news: Progress) -> None:
+        if progress:
+            with lock:  # Callers need not expect the search's threads to call at the same time.
+                progress(news)
+
+    search = choose_search(request)
+    _compile(search, lambda message: tell(Progress(0.0, {}, message)))
+    budget = Budget.of(request, stop)
+    result = search.run(request, budget, lambda best: tell(Progress(budget.elapsed(), best)))
+    return replace(_no_worse(request, result), seconds=budget.elapsed())
 
 
 def warm_up(
-    problem: Problem, method: str = "auto", say: Callable[[str], None] | None = None
+    problem: Problem,
+    method: str = "auto",
+    say: Callable[[str], None] | None = None,
+    goal: Goal | None = None,
+    pareto: bool = False,
 ) -> None:
     """Compile what this problem needs, or load it from the cache."""
+    if problem.shop.jobs:
+        _compile(choose_search(Request(problem, goal, method, pareto=pareto)), say)
+
+
+def _compile(search: Search, say: Callable[[str], None] | None) -> None:
+    from optimizer.jit import on_first_compile  # Importing this module must not import numba.
+
+    with on_first_compile(lambda: say(COMPILING) if say else None):
+        search.warm_up()
+
+
+def _no_worse(request: Request, result: Result) -> Result:
+    """Fall back on the warm start if it is better, or as good and the plan in force."""
+    if request.warm_start is None or request.pareto or request.method != "auto":
+        return result
+    goal, warm = request.goal or Goal(), scored(request.problem, request.warm_start)
+    ranks = [(goal.score(p.objectives), p.objectives["deviation"]) for p in (warm, result.plan)]
+    return replace(result, plan=warm) if ranks[0] < ranks[1] else result

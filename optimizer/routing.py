@@ -1,0 +1,38 @@
+"""Which search answers a request. Each is imported, and so compiled, only if it is chosen."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from importlib import import_module
+from typing import NamedTuple
+
+from optimizer.budget import Budget
+from twin_state.model.errors import unknown
+from twin_state.model.goal import Goal
+from twin_state.model.search import METHODS, Request, Result
+
+Report = Callable[[Mapping[str, float]], None]
+
+_SPECIALISTS = ("flow", "tabu")
+"""Each is faster than the general search on the shops and goals that it supports."""
+
+
+class Search(NamedTuple):
+    name: str
+    warm_up: Callable[[], None]
+    run: Callable[[Request, Budget, Report], Result]
+
+
+def choose_search(request: Request) -> Search:
+    if request.method not in METHODS:
+        raise unknown("method", request.method, METHODS)
+    problem, goal = request.problem, request.goal or Goal()
+    if request.method != "auto" or request.pareto:
+        name = "pareto" if request.method == "auto" else "methods"
+        package = import_module(f"optimizer.{name}")
+        return Search(name, partial(package.warm_up, problem, request.method), package.search)
+    for name in _SPECIALISTS:
+        package = import_module(f"optimizer.{name}")
+        if package.supports(problem, goal):
+            return Search(name, partial(package.warm_up, problem, goal), package.search)
+    package = import_module("optimizer.general")
+    return Search("general", partial(package.warm_up, problem), package.search)

@@ -1,7 +1,12 @@
 """How kernels are compiled: on first use, cached on disk, and free of the interpreter's lock."""
 
+import re
+import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -14,7 +19,14 @@ _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, or that allocates arrays."""
-    return cast(F, njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = njit(nogil=True, error_model="numpy")(function)
+    # numba caches beside the source, or else in the user's cache folder. Where neither can be
+    # written, each run compiles afresh. Uncompiled functions have no cache.
+    with suppress(RuntimeError, AttributeError):
+        compiled.enable_caching()
+        # It would go on using code whose callees, in other files, an upgrade has changed.
+        compiled._cache._cache_file._source_stamp = _fingerprint(function.__module__)
+    return cast(F, compiled)
 
 
 def inner(function: F) -> F:
@@ -31,6 +43,22 @@ def inlined(function: F) -> F:
     return cast(F, njit(error_model="numpy", forceinline=True, **_INNER)(function))
 
 
+def _fingerprint(module: str) -> bytes:
+    """Return a hash of a module's source, and of all that it imports from this package."""
+    modules = [module]
+    for name in modules:
+        modules += [found for found in _source(name)[1] if found not in modules]
+    return sha256(b"".join(_source(name)[0] for name in modules)).digest()
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    path = getattr(sys.modules.get(module), "__file__", None)
+    text = Path(path).read_text("utf-8") if path else ""
+    imports = re.findall(r"^from (optimizer\.[\w.]+) import", text, re.MULTILINE)
+    return text.encode(), list(dict.fromkeys(imports))
+
+
 class _FirstCompile(event.Listener):
     def __init__(self, action: Callable[[], None]) -> None:
         self._actions = [action]
@@ -44,5 +72,5 @@ class _FirstCompile(event.Listener):
 
 
 def on_first_compile(action: Callable[[], None]) -> AbstractContextManager[object]:
-    """Inside this context, call `action` before anything is compiled. Cached code does not count."""
+    """Inside this context, call `action` before anything is compiled rather than loaded."""
     return event.install_listener("numba:compile", _FirstCompile(action))

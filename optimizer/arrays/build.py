@@ -25,9 +25,8 @@ def to_arrays(problem: Problem, reach_ms: int = FIRST_REACH_MS) -> ShopArrays:
     horizon = _last_date(problem) + reach_ms if weekly else FOREVER
     machines = MachineRows(problem, families, horizon)
     jobs = JobRows(problem, families, machines.longest)
-    blocking = any(row[3] >= 0 for row in machines.machines)
     unit_ms = UNIT_MS[shop.timebase.unit]
-    head = (problem.now, problem.busy_until, shop.permutation, blocking, 1, unit_ms, horizon)
+    head = (problem.now, problem.busy_until, shop.permutation, 0, 0, 1, unit_ms, horizon)
     resources, levels = _resources(problem, jobs.needs)
     data = ShopArrays(
         shop=table(tables.SHOP, [head]),
@@ -46,6 +45,8 @@ def to_arrays(problem: Problem, reach_ms: int = FIRST_REACH_MS) -> ShopArrays:
         family_index=np.array(machines.family_index, np.int64).reshape(-1, len(families) + 1),
         family_times=np.concatenate([np.zeros(0, np.int64), *machines.family_times]),
     )
+    data.shop.blocking[0] = (data.machines.buffer >= 0).any()
+    data.shop.pins[0] = (data.ops.pin >= 0).any()
     _to_ticks(data)
     return data
 

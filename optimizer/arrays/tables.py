@@ -68,6 +68,7 @@ FAMILY_TABLE = layout("first size")
 SHOP = layout(
     "now busy_until permutation "
     "blocking "  # Some buffer is finite.
+    "pins "  # Some start is pinned.
     "tick_ms unit_ms "
     "horizon"  # How far weekly shifts are unrolled; NEVER without any.
 )

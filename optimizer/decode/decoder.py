@@ -8,14 +8,16 @@ import numpy as np
 
 from optimizer.arrays import to_arrays
 from optimizer.arrays.build import FIRST_REACH_MS
-from optimizer.arrays.tables import NEVER, Table
+from optimizer.arrays.tables import NEVER, Table, table
 from optimizer.decode.schedule import decode_rows
-from optimizer.decode.work import AUTO, VIOLATION, Genome, new_work
+from optimizer.decode.work import AUTO, STEP, VIOLATION, Genome, new_work
 from twin_state.model.calendar import LOOKAHEAD_MS
 from twin_state.model.objectives import scored
 from twin_state.model.plan import Plan, Slot
 from twin_state.model.problem import Problem
 from twin_state.model.shop import Job
+
+_NO_STEPS = table(STEP, 0).reshape(0, 0)
 
 
 class Decoder:
@@ -46,15 +48,23 @@ class Decoder:
         self.work = new_work(self.data)
         return True
 
-    def score(self, genomes: Genome, gaps: bool = True, adopt: bool = False) -> np.ndarray:
+    def score(
+        self, genomes: Genome, gaps: bool = True, adopt: bool = False, steps: Table | None = None
+    ) -> np.ndarray:
         """Return the objectives and the violation of one genome, or a row for each of many.
 
-        With `adopt`, the genomes get the machines that were used and the order in time.
+        With `adopt`, the genomes get the machines that were used and the order in time. A table
+        from `new_steps` receives each genome's steps.
         """
         rows = Genome(*(np.atleast_2d(genes) for genes in genomes))
         values = np.empty((len(rows.order), VIOLATION + 1))
-        decode_rows(self.data, self.work, rows, gaps, adopt, values)
+        decode_rows(
+            self.data, self.work, rows, gaps, adopt, values, _NO_STEPS if steps is None else steps
+        )
         return values if genomes.order.ndim == 2 else values[0]
+
+    def new_steps(self, rows: int) -> Table:
+        return table(STEP, rows * len(self.keys)).reshape(rows, len(self.keys))
 
     def steps(self, genome: Genome, gaps: bool = True) -> Table:
         """Return each operation's machine and times, in ticks."""

@@ -26,7 +26,7 @@ def repair_order(data: ShopArrays, work: Work, order: np.ndarray) -> None:
     for job in range(len(data.jobs)):
         work.jobs[job].cursor = data.jobs[job].first
     for index in range(len(data.ops)):
-        work.steps[index].position = -1
+        work.steps[index].position = work.steps[index].choice = -1
         work.spare[index] = index
     for index in order:
         if not data.jobs[data.ops[index].job].chain and work.steps[index].position < 0:
@@ -94,3 +94,24 @@ def group_by_job(data: ShopArrays, work: Work, count: int) -> None:
         part = work.jobs[data.ops[work.spare[position]].job]
         work.order[part.cursor] = work.spare[position]
         part.cursor += 1
+
+
+@inner
+def sort_by_time(steps: Table, order: np.ndarray) -> None:
+    """Sort by start, and then as placed. Shell's method is quick on an order that is nearly so."""
+    gap = 1
+    while gap < len(order) // 40:
+        gap = 7 * gap + 1
+    while gap:
+        for position in range(gap, len(order)):
+            index, place = order[position], position
+            while place >= gap and _is_before(steps[index], steps[order[place - gap]]):
+                order[place] = order[place - gap]
+                place -= gap
+            order[place] = index
+        gap //= 7
+
+
+@inner
+def _is_before(step: Row, other: Row) -> bool:
+    return step.position < other.position if step.start == other.start else step.start < other.start

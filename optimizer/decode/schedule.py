@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.arrays.tables import HOLDS_MACHINE, HOLDS_NOTHING, HOLDS_PLACE, ShopArrays
+from optimizer.arrays.tables import HOLDS_MACHINE, HOLDS_NOTHING, HOLDS_PLACE, ShopArrays, Table
 from optimizer.decode.blocking import choose_machines, enter, send_to_buffer, settle
 from optimizer.decode.deadlock import holder_in_way, next_mover
 from optimizer.decode.measure import measure
@@ -11,6 +11,7 @@ from optimizer.decode.order import (
     is_performed,
     rank_jobs,
     repair_order,
+    sort_by_time,
     take_branches,
 )
 from optimizer.decode.place import place
@@ -24,13 +25,22 @@ AS_GIVEN, CAREFUL, JOB_BY_JOB = range(3)
 
 @kernel
 def decode_rows(
-    data: ShopArrays, work: Work, rows: Genome, gaps: bool, adopting: bool, values: np.ndarray
+    data: ShopArrays,
+    work: Work,
+    rows: Genome,
+    gaps: bool,
+    adopting: bool,
+    values: np.ndarray,
+    steps: Table,
 ) -> None:
+    """Fill a row of `values` for each genome, and one of `steps` unless that has no columns."""
     for row in range(len(values)):
         genome = Genome(rows.order[row], rows.machine[row], rows.branch[row])
         decode(data, work, genome, gaps)
         for column in range(len(work.values)):
             values[row, column] = work.values[column]
+        for index in range(steps.shape[1]):
+            steps[row, index] = work.steps[index]
         if adopting:
             adopt(data, work, genome)
 
@@ -67,30 +77,15 @@ def adopt(data: ShopArrays, work: Work, genome: Genome) -> None:
 
     Neighbours in the order are then neighbours in the plan, and no gaps need filling.
     """
-    order, keys = genome.order, work.steps
+    order, steps = genome.order, work.steps
     for position in range(len(order)):
         index = work.order[position]
         step = work.steps[index]
         if step.choice >= 0:
             genome.machine[index] = step.choice - data.ops[index].first
         order[position] = index
-    if data.shop[0].permutation:
-        return
-    gap = 1
-    while gap < len(order) // 9:
-        gap = 3 * gap + 1
-    while gap:  # Shell's sort needs no memory, and is quick on an order that is nearly right.
-        for position in range(gap, len(order)):
-            index, place = order[position], position
-            key = (keys[index].start, keys[index].position)
-            while place >= gap and key < (
-                keys[order[place - gap]].start,
-                keys[order[place - gap]].position,
-            ):
-                order[place] = order[place - gap]
-                place -= gap
-            order[place] = index
-        gap //= 3
+    if not data.shop[0].permutation:
+        sort_by_time(steps, order)
 
 
 @inlined
@@ -140,9 +135,16 @@ def _place_all(data: ShopArrays, work: Work, genome: Genome, gaps: bool, careful
     """Return how many operations are left when parts deadlock, or one overtakes in a line."""
     shop, count = data.shop[0], len(genome.order)
     position = placed = 0
-    while position < count:
+    pins_first = gaps and shop.pins  # Other work can then flow round them.
+    while position < count or pins_first:
+        if position == count:
+            position, pins_first = 0, False
+            continue
         index = work.order[position]
         job = data.ops[index].job
+        if pins_first and (data.ops[index].pin < 0 or work.jobs[job].next != index):
+            position += 1
+            continue
         if work.jobs[job].next != index:
             step = work.steps[index]
             if step.choice < 0:  # It keeps its place in the order, should its branch be taken.

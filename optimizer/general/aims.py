@@ -1,4 +1,4 @@
-"""Splits a goal into stages, each of which minimises one sum and keeps what earlier ones reached."""
+"""Splits a goal into stages. Each minimises one sum, and keeps what earlier ones reached."""
 
 from collections.abc import Mapping
 

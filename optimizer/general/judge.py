@@ -81,15 +81,17 @@ def survey(data: ShopArrays, work: Work, aim: Aim, walk: Walk) -> None:
         walk.position[index], walk.previous[index], walk.next[index] = position, -1, -1
         if step.choice < 0:
             continue
-        walk.performed[state.performed] = index
-        state.performed += 1
+        op = data.ops[index]
+        if op.pin < 0 or op.count > 1 or work.values[VIOLATION]:
+            walk.performed[state.performed] = index
+            state.performed += 1
         walk.previous[index] = step.previous if step.previous < count else -1
         walk.next[index] = step.next
         blame = 0.0
         if step.excess:
             blame = 1e30 * uniform(walk.random)
         elif step.job_next < 0:
-            job = data.jobs[data.ops[index].job]
+            job = data.jobs[op.job]
             if aim.weights[TARDINESS] and step.end > job.due:
                 blame = 1e20 * uniform(walk.random)
             elif aim.weights[MAKESPAN]:

@@ -9,6 +9,10 @@ from simulators.floor.queue import Queue
 from simulators.floor.world import Work
 
 
+class RunError(Exception):
+    """The twin broke a promise, or the shop cannot finish."""
+
+
 def queue_faults(queues: Mapping[str, Queue]) -> Iterator[str]:
     """Judge the queues that the twin holds at one moment."""
     listed = Counter(key for queue in queues.values() for key in queue.listed)

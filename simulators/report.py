@@ -47,8 +47,8 @@ class Report:
         return asdict(self)
 
 
-def measure(floor: Floor, failure: str | None = None, real: frozenset[str] = frozenset()) -> Report:
-    """Return the report so far. Machines in `real` count only for when jobs end."""
+def measure(floor: Floor, failure: str | None = None) -> Report:
+    """Return the report so far. Real machines count only for when jobs end."""
     world, units = floor.world, floor.world.shop.timebase.units
     makespan = max(
         (end for piece in world.pieces.values() for end in piece.done.values()), default=0
@@ -62,7 +62,7 @@ def measure(floor: Floor, failure: str | None = None, real: frozenset[str] = fro
     totals = {
         name: _totals(station, [work for work in world.history if work.machine == name], makespan)
         for name, station in floor.stations.items()
-        if name not in real
+        if not station.real
     }
     shop = _usage(sum(totals.values(), Counter()))
     return Report(

@@ -4,10 +4,9 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 
-from simulators.audit import history_faults, permutation_faults, queue_faults
+from simulators.audit import RunError, history_faults, permutation_faults, queue_faults
 from simulators.floor.floor import Floor
 from simulators.floor.queue import Queue, read_queue
-from simulators.floor.world import PhysicsError
 from simulators.link import Json
 from simulators.network import Network
 from simulators.report import Report, measure
@@ -27,10 +26,6 @@ Advisor = Callable[[Twin, int], Iterable[Record]]
 
 MONDAY = datetime(2027, 1, 4, 6, tzinfo=UTC)
 _MAX_ROUNDS = 100_000
-
-
-class RunError(Exception):
-    """The twin broke a promise, or the shop cannot finish."""
 
 
 class VirtualRun:
@@ -105,7 +100,7 @@ class VirtualRun:
                 self.floor.advance(stop)
                 return measure(self.floor, "the run has been paused")
             if time is None or time > deadline or self._idle > self._patience:
-                raise RunError(self._why_stuck())
+                raise RunError(self.floor.why_unfinished(self.twin.state.waiting))
             self.floor.advance(time)
             self._exchange()
         self._fail(history_faults(self.floor.world.history))
@@ -228,21 +223,6 @@ class VirtualRun:
         for fault in faults:
             raise self.floor.world.impossible(fault)
 
-    def _why_stuck(self) -> str:
-        timebase = self.floor.world.shop.timebase
-        reasons = [
-            *self.floor.waiting(),
-            *(f"{j}: {w}" for j, w in self.twin.state.waiting.items()),
-        ]
-        return (
-            f"at {timebase.units(self.now)} {timebase.unit} the shop has not finished "
-            f"{', '.join(self.floor.unfinished[:10]) or 'its orders'}"
-            + "".join(f"; {reason}" for reason in reasons[:5])
-        )
-
 
 def _as_stored(data: Json) -> Json:
     return json.loads(json.dumps(data))
-
-
-__all__ = ["MONDAY", "PhysicsError", "RunError", "Solver", "VirtualRun"]

@@ -1,6 +1,6 @@
 """The whole floor: queues go in, time moves on, and events come out. It does no I/O."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from simulators.floor import gate
@@ -17,7 +17,10 @@ from twin_state.model.spec import ShopSpec
 
 
 class Floor:
-    """With `strict`, every queue is taken to be up to date, so a machine never has to wait."""
+    """With `strict`, every queue is taken to be up to date, so a machine never has to wait.
+
+    Machines in `real` are not simulated: parts are brought to them, and taken on trust after them.
+    """
 
     def __init__(
         self,
@@ -27,11 +30,14 @@ class Floor:
         tell: Callable[[str | None, Json], None],
         *,
         strict: bool = False,
+        real: frozenset[str] = frozenset(),
     ) -> None:
         self.spec = spec
         restarts = spec.policy.on_breakdown == "restart"
-        self.world = world = World(shop, scenario, tell, restarts=restarts, strict=strict)
-        world.pieces.update((job.id, Piece(job)) for job in shop.jobs.values())
+        self.world = world = World(
+            shop, scenario, tell, restarts=restarts, strict=strict, real=real
+        )
+        world.pieces.update((job.id, Piece(job, real=real)) for job in shop.jobs.values())
         self.transport = Transport(world)
         self.stations = self.transport.stations
         for machine in shop.machines.values():
@@ -54,6 +60,19 @@ class Floor:
             )
         return [name for name in pieces if name in jobs]
 
+    @property
+    def busy(self) -> bool:
+        return any(station.task for station in self.stations.values())
+
+    def why_unfinished(self, unplanned: Mapping[str, str] | None = None) -> str:
+        timebase = self.world.shop.timebase
+        reasons = [*self.waiting(), *(f"{job}: {why}" for job, why in (unplanned or {}).items())]
+        return (
+            f"at {timebase.units(self.now)} {timebase.unit} the shop has not finished "
+            f"{', '.join(self.unfinished[:10]) or 'its orders'}"
+            + "".join(f"; {reason}" for reason in reasons[:5])
+        )
+
     def give_queue(self, machine: str, queue: Queue) -> None:
         """Hand a machine its queue. Nothing happens until `settle` or `advance`."""
         for entry in queue.calls:
@@ -74,7 +93,7 @@ class Floor:
             model = pieces.get(original(entry.job))
             job = model.job if model else Job(entry.job, entry.family or entry.job, ())
             job = replace(job, id=entry.job, release=0)
-            pieces[job.id] = Piece(job, ordered=self.now, known=False)
+            pieces[job.id] = Piece(job, ordered=self.now, known=False, real=self.world.real)
         return pieces[entry.job]
 
     def take_over(self, machine: str, entry: Entry, left: int) -> None:
@@ -122,7 +141,7 @@ class Floor:
         for station in self.stations.values():
             task = station.task
             for entry in station.queue.calls:
-                if not entry.ready:
+                if station.real or not entry.ready:
                     continue
                 if entry.operation in self.world.pieces[entry.job].done:
                     cause: str | None = "it is done already"

@@ -42,7 +42,7 @@ class Office:
         job = self._builder.build(event.job)
         piece = self.world.pieces.get(job.id)
         if piece is None:
-            self.world.pieces[job.id] = Piece(job, ordered=self.world.now)
+            self.world.pieces[job.id] = Piece(job, ordered=self.world.now, real=self.world.real)
         elif not piece.known and not piece.job.operations:  # Its queue entry came first.
             piece.job, piece.known = job, True
         elif piece.withdrawn or piece.complete:  # The id is used again.

@@ -29,6 +29,7 @@ class Piece:
 
     job: Job
     ordered: int = 0
+    real: frozenset[str] = frozenset()  # Machines on which it may be worked on unseen.
     known: bool = True  # False: all that the floor knows of it comes from the queues.
     resized: bool = False  # Its quantity has changed, so the queue says how long work takes.
     withdrawn: bool = False  # Cancelled or scrapped.
@@ -68,7 +69,8 @@ class Piece:
         if index is None or not self.known:
             return False
         operation = self.job.operations[index]
-        return not self._clear((), operation.after, self._taken() | dict(operation.when))
+        seen = [i for i in operation.after if self.real.isdisjoint(self.job.operations[i].choices)]
+        return not self._clear((), seen, self._taken() | dict(operation.when))
 
     def _taken(self) -> dict[int, int]:
         steps = self.job.operations

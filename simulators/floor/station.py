@@ -28,6 +28,7 @@ class Station:
     def __init__(self, machine: Machine, world: World, transport: "Transport") -> None:
         self.machine, self.world, self.transport = machine, world, transport
         self.id = machine.id
+        self.real = machine.id in world.real
         self.calendar = machine.calendar
         self.queue = Queue()
         self.task: Task | None = None
@@ -52,7 +53,7 @@ class Station:
 
     def step(self) -> bool:
         """Do one thing that is possible now, and return whether there was one."""
-        if self.down:
+        if self.down or self.real:
             return False
         if self.task and self._go_on(self.task):
             return True

@@ -1,6 +1,7 @@
 """How a machine spent its time."""
 
 from collections import Counter
+from itertools import zip_longest
 from typing import NamedTuple
 
 from simulators.floor.hours import open_between
@@ -27,10 +28,16 @@ class Timeline:
 
     def recovering(self, until: int) -> None:
         """Put the wait so far down to recovery, whose length only the next part reveals."""
-        last = self._marks[-1]
-        if last.state == "starved" and until > last.since:
-            self._marks[-1] = last._replace(state="recovery")
-            self._marks.append(_Mark(until, "starved", False))
+        waits: list[_Mark] = []
+        while self._marks and self._marks[-1].state in ("starved", "down"):
+            waits.insert(0, self._marks.pop())
+        for mark, following in zip_longest(waits, waits[1:]):
+            if mark.state == "down" or mark.since >= until:
+                self._marks.append(mark)
+                continue
+            self._marks.append(mark._replace(state="recovery"))
+            if following is None or until < following.since:
+                self._marks.append(mark._replace(since=until))
 
     def totals(self, calendar: Calendar, end: int) -> Counter[str]:
         """Return the milliseconds in each state up to `end`, leaving out closed time."""

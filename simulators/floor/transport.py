@@ -136,7 +136,7 @@ class Transport:
     def _fetch(self, piece: Piece, station: "Station", entry: Entry) -> bool:
         if piece.machine is None or piece.place in (Place.MACHINE, Place.MOVING):
             return False
-        instant = choice_for(self.world, station.id, entry).instant
+        instant = station.real or choice_for(self.world, station.id, entry).instant
         if piece.machine == station.id:
             frees = piece.place is Place.BLOCKED or (piece.place is Place.BUFFER and instant)
             if frees:

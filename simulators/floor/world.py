@@ -47,6 +47,7 @@ class World:
     away: Counter[str] = field(default_factory=Counter)
     restarts: bool = False  # Whether a breakdown voids the operation that it interrupts.
     strict: bool = False  # Whether the twin knows all, so that no go-ahead can be out of date.
+    real: frozenset[str] = frozenset()
     inspectors: list[Callable[[Work], None]] = field(default_factory=list)
 
     @property

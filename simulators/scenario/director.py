@@ -23,21 +23,20 @@ from twin_state.model.timebase import FOREVER
 
 
 class Director:
-    """Machines in `real` are not simulated, so nothing is done to them."""
+    """Real machines are not simulated, so nothing is done to them."""
 
     def __init__(
         self,
         floor: Floor,
         network: Network,
         *,
-        real: Collection[str] = (),
         restart_twin: Callable[[int], None] | None = None,
     ) -> None:
         self.floor, self.world, self.network = floor, floor.world, network
         self.office = Office(floor)
         self.orders_to_come = 0
         self.redo: list[str] = []  # A job, each time that it must be reworked or remade.
-        self._real, self._restart_twin = real, restart_twin
+        self._real, self._restart_twin = floor.world.real, restart_twin
         self._timebase = floor.world.shop.timebase
         self._defects: list[script.Defect] = []
         self._absences: dict[str, list[tuple[int, int | None]]] = {}  # Amount and promised return.
@@ -66,7 +65,7 @@ class Director:
                 for index, failures in enumerate(scenario.failures):
                     if failures.covers(station.id):
                         random = stream(scenario.seed, "failures", index, station.id)
-                        self._plan_failure(station, failures, random, since)
+                        self._plan_failure(station, failures, random, self.world.now)
 
     def _play(self, step: script.Step) -> None:
         if isinstance(step, script.MachineStep):

@@ -1,0 +1,1 @@
+"""`shoptwin demo`: the whole loop on one machine, on the gearbox example."""

@@ -1,0 +1,1 @@
+"""Wires the simulated floor to files, the optimizer and the terminal."""

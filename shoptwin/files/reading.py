@@ -1,8 +1,9 @@
 """Finds a file, tells its format, and validates what it holds."""
 
+import os
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from os import PathLike
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from shoptwin.files import instances, ipps
 from shoptwin.files.document import Document
 from shoptwin.files.limits import MAX_JOB_OPERATIONS, MAX_MACHINES, MAX_OPERATIONS
 from shoptwin.files.numbers import content_lines
+from shoptwin.files.sheets import sources
+from shoptwin.files.sheets.xlsx_grid import is_workbook
 from shoptwin.files.text import Text, decode, read_bytes
 from shoptwin.files.yaml_data import parse_yaml
 from twin_state.model.build import build_shop
@@ -28,8 +31,13 @@ _BENCHMARK_READERS = {
     "sdst": instances.read_sdst,
     "ipps": ipps.read_ipps,
 }
-FORMATS = ("yaml", "json", *_BENCHMARK_READERS)
-_SUFFIXES = {f".{name}": name for name in FORMATS} | {".yml": "yaml", ".fjs": "fjsp"}
+FORMATS = ("yaml", "json", "xlsx", "csv", *_BENCHMARK_READERS)
+_SUFFIXES = {f".{name}": name for name in FORMATS} | {
+    ".yml": "yaml",
+    ".xlsm": "xlsx",
+    ".tsv": "csv",
+    ".fjs": "fjsp",
+}
 
 
 def read_shop(path: FilePath, format: str | None = None) -> ShopSpec:
@@ -41,14 +49,28 @@ def read_shop(path: FilePath, format: str | None = None) -> ShopSpec:
 
 
 def open_shop(
-    path: FilePath, format: str | None = None, zero: datetime | None = None
+    path: FilePath,
+    format: str | None = None,
+    zero: datetime | None = None,
+    start: date | None = None,
 ) -> tuple[ShopSpec, Shop]:
-    """Return a shop as written and as built. `zero` is time zero if the file gives none."""
+    """Return a shop as written and as built.
+
+    `zero` is time zero if the file gives none, while `start` replaces what it gives.
+    """
     document = _shop_document(_find(Path(path)), format)
     with document.blamed():
-        spec = validate(ShopSpec, _without_blanks(document.data))
-        _require_limits(spec)
-        return spec, build_shop(spec, zero)
+        return shop_from_data(document.data, zero, start)
+
+
+def shop_from_data(
+    data: object, zero: datetime | None = None, start: date | None = None
+) -> tuple[ShopSpec, Shop]:
+    spec = validate(ShopSpec, _without_blanks(data))
+    if start is not None:
+        spec = spec.model_copy(update={"start": start})
+    _require_limits(spec)
+    return spec, build_shop(spec, zero)
 
 
 def read_model(
@@ -68,7 +90,7 @@ def read_document(path: FilePath) -> Document:
 
 
 def _find(path: Path) -> Path:
-    if str(path) in examples.names() and not path.is_file():
+    if str(path) in examples.names() and not _is_shop(path):
         return examples.path(str(path))
     try:
         path.stat()
@@ -80,11 +102,24 @@ def _find(path: Path) -> Path:
     return path
 
 
+def _is_shop(path: Path) -> bool:
+    """Return whether a name means the user's own shop, and not, say, a twin's data folder."""
+    return path.is_file() or any(path.glob("*[rR]outing*.[cC][sS][vV]"))
+
+
 def _shop_document(path: Path, format: str | None) -> Document:
     if format is not None and format not in FORMATS:
         raise InputError(f"{unknown('format', format, FORMATS)} (choose from {', '.join(FORMATS)})")
-    text = decode(read_bytes(path), str(path))
-    format = format or _SUFFIXES.get(path.suffix.lower()) or _guess(text)
+    format = format or _SUFFIXES.get(path.suffix.lower())
+    if os.path.isdir(path):
+        return sources.csv_document(path)
+    content = read_bytes(path)
+    if format == "xlsx" or is_workbook(content):
+        return sources.workbook_document(content, path)
+    if format == "csv":
+        return sources.csv_document(path)
+    text = decode(content, str(path))
+    format = format or _guess(text)
     if format in ("yaml", "json"):
         return parse_yaml(text)
     data = (_BENCHMARK_READERS[format] if format else instances.read_guessed)(text)

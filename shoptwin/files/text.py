@@ -5,6 +5,7 @@ import locale
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,6 +60,15 @@ def write_bytes(path: Path, data: bytes) -> None:
         path.write_bytes(data)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot write it: {reason(error)}") from None
+
+
+def suffix_of(path: Path, allowed: Sequence[str]) -> str:
+    """Return the suffix, without its dot, of a file that is to be written."""
+    suffix = path.suffix.lower().removeprefix(".")
+    if suffix not in allowed:
+        endings = ", ".join(f".{name}" for name in allowed)
+        raise InputError(f"{path}: the name must end in one of {endings}")
+    return suffix
 
 
 def reason(error: Exception) -> str:

@@ -1,0 +1,3 @@
+"""Charts as files. matplotlib loads only when one is drawn."""
+
+CHART_SUFFIXES = ("png", "svg", "pdf", "html")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
-from twin_state.model.fields import Amount, Name
+from twin_state.model.fields import Amount, Count, Moment, Name, PositiveCount
 from twin_state.model.spec import JobSpec
 from twin_state.model.validate import explain
 
@@ -52,8 +52,12 @@ class OperationFinished(OperationEvent):
 
 
 class MachineDown(MachineEvent):
+    """`job` and `operation` name the interrupted work, in case its start is still on its way."""
+
     type: Literal["machine_down"] = "machine_down"
     repair: Amount | None = None
+    job: Name | None = None
+    operation: Name | None = None
     reason: str = Field(default="", max_length=500)
 
 
@@ -83,9 +87,110 @@ class OrderAdded(BaseEvent):
     job: JobSpec
 
 
-class OrderCancelled(BaseEvent):
-    type: Literal["order_cancelled"] = "order_cancelled"
+class JobEvent(BaseEvent):
     job: Name
+
+
+class OrderCancelled(JobEvent):
+    type: Literal["order_cancelled"] = "order_cancelled"
+
+
+class OrderChanged(JobEvent):
+    """What is left out stays as it is."""
+
+    type: Literal["order_changed"] = "order_changed"
+    due: Moment | None = None
+    release: Moment | None = None
+    quantity: PositiveCount | None = None
+    priority: Amount | None = None
+
+
+class QuantityDone(OperationEvent):
+    """Pieces done so far. It is a total, so a repeated report counts nothing twice."""
+
+    type: Literal["quantity_done"] = "quantity_done"
+    quantity: Count
+
+
+class Scrap(JobEvent):
+    """Pieces are lost, all of them unless it says how many."""
+
+    type: Literal["scrap"] = "scrap"
+    quantity: PositiveCount | None = None
+    remake: bool = True
+
+
+class Rework(JobEvent):
+    """A finished operation must be done again, on all pieces unless it says how many."""
+
+    type: Literal["rework"] = "rework"
+    operation: Name
+    quantity: PositiveCount | None = None
+
+
+class MaterialMissing(JobEvent):
+    """Holds one operation or the whole job for `delay`, or until the material arrives."""
+
+    type: Literal["material_missing"] = "material_missing"
+    operation: Name | None = None
+    delay: Amount | None = None
+
+
+class MaterialArrived(JobEvent):
+    type: Literal["material_arrived"] = "material_arrived"
+    operation: Name | None = None
+
+
+class ResourceAbsent(BaseEvent):
+    """How many of a pool of operators or tools are away now, for `duration` or until back."""
+
+    type: Literal["resource_absent"] = "resource_absent"
+    resource: Name
+    amount: PositiveCount = 1
+    duration: Amount | None = None
+
+
+class ResourceBack(BaseEvent):
+    type: Literal["resource_back"] = "resource_back"
+    resource: Name
+
+
+class OperationPinned(JobEvent):
+    type: Literal["operation_pinned"] = "operation_pinned"
+    operation: Name
+    machine: Name | None = None
+    start: Moment | None = None
+
+
+class OperationUnpinned(JobEvent):
+    type: Literal["operation_unpinned"] = "operation_unpinned"
+    operation: Name
+
+
+class OvertimeAdded(BaseEvent):
+    """Opens one machine, or all, whatever the calendar says."""
+
+    type: Literal["overtime_added"] = "overtime_added"
+    machine: Name | None = None
+    start: Moment
+    end: Moment
+
+
+class PlanApproved(BaseEvent):
+    """Takes the recommended plan of a proposal, or another `option` from its front."""
+
+    type: Literal["plan_approved"] = "plan_approved"
+    proposal: PositiveCount
+    option: Count | None = None
+
+
+class PlanRejected(BaseEvent):
+    type: Literal["plan_rejected"] = "plan_rejected"
+    proposal: PositiveCount
+
+
+class ReplanRequested(BaseEvent):
+    type: Literal["replan_requested"] = "replan_requested"
 
 
 Event = Annotated[
@@ -98,7 +203,21 @@ Event = Annotated[
     | Heartbeat
     | Telemetry
     | OrderAdded
-    | OrderCancelled,
+    | OrderCancelled
+    | OrderChanged
+    | QuantityDone
+    | Scrap
+    | Rework
+    | MaterialMissing
+    | MaterialArrived
+    | ResourceAbsent
+    | ResourceBack
+    | OperationPinned
+    | OperationUnpinned
+    | OvertimeAdded
+    | PlanApproved
+    | PlanRejected
+    | ReplanRequested,
     Field(discriminator="type"),
 ]
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)

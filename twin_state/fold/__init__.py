@@ -1,0 +1,1 @@
+"""The state of a shop as a pure fold of its log."""

@@ -1,0 +1,61 @@
+"""Hands each record to its handler. A handler that raises does so before it changes anything."""
+
+from collections.abc import Callable
+from typing import Any
+
+from twin_state import events
+from twin_state.fold import decisions, edits, orders, outages, records, signals, work
+from twin_state.fold.floor import Floor
+from twin_state.fold.stamp import Stamp, stamp_of
+
+_SIGNALS: dict[type, Callable[[Floor, Any, int, int | None], None]] = {
+    events.Telemetry: signals.telemetry,
+    events.Heartbeat: signals.heartbeat,
+    events.MachineSignal: signals.machine_signal,
+}
+_EVENTS: dict[type, Callable[[Floor, Any, Stamp], None]] = {
+    events.SetupStarted: work.setup_started,
+    events.OperationStarted: work.started,
+    events.OperationFinished: work.finished,
+    events.QuantityDone: work.quantity_done,
+    events.MachineDown: outages.machine_down,
+    events.MachineUp: outages.machine_up,
+    events.ResourceAbsent: outages.resource_absent,
+    events.ResourceBack: outages.resource_back,
+    events.OvertimeAdded: outages.overtime_added,
+    events.OrderAdded: orders.order_added,
+    events.OrderCancelled: orders.order_cancelled,
+    events.OrderChanged: orders.order_changed,
+    events.Scrap: orders.scrap,
+    events.Rework: orders.rework,
+    events.MaterialMissing: orders.material_missing,
+    events.MaterialArrived: orders.material_arrived,
+    events.OperationPinned: orders.operation_pinned,
+    events.OperationUnpinned: orders.operation_unpinned,
+    events.PlanApproved: decisions.plan_approved,
+    events.PlanRejected: decisions.plan_rejected,
+    events.ReplanRequested: decisions.replan_requested,
+}
+_DECISIONS: dict[type, Callable[[Floor, Any], None]] = {
+    records.Decided: decisions.decided,
+    records.Proposed: decisions.proposed,
+    records.Dispatched: decisions.dispatched,
+    records.AlertRaised: decisions.alert_raised,
+    records.AlertCleared: decisions.alert_cleared,
+    records.Predicted: decisions.predicted,
+    records.ShopEdited: edits.shop_edited,
+}
+
+
+def apply(floor: Floor, record: records.Record) -> None:
+    if isinstance(record, records.Received):
+        event = record.event
+        if (signal := _SIGNALS.get(type(event))) is not None:
+            signal(floor, event, record.at, record.happened)
+            return
+        _EVENTS[type(event)](floor, event, stamp_of(record))
+        if isinstance(event, events.MachineEvent):
+            floor.state.stations[event.machine].seen = record.at
+    else:
+        _DECISIONS[type(record)](floor, record)
+    floor.state.revision += 1

@@ -1,0 +1,206 @@
+"""Folds the twin's own decisions, and people's answers to its proposals."""
+
+from twin_state.events import PlanApproved, PlanRejected, ReplanRequested
+from twin_state.fold.changes import compare
+from twin_state.fold.floor import Floor
+from twin_state.fold.parts import close_if_done, move, set_aside
+from twin_state.fold.records import (
+    AlertCleared,
+    AlertRaised,
+    Decided,
+    Dispatched,
+    Predicted,
+    Proposed,
+)
+from twin_state.fold.rows import from_rows
+from twin_state.fold.stamp import Stamp
+from twin_state.fold.state import (
+    KEPT_ALERTS,
+    KEPT_DECISIONS,
+    Decision,
+    Offer,
+    Place,
+    Proposal,
+    State,
+    alert_key,
+    keep_last,
+)
+from twin_state.model.errors import InputError
+
+_LISTED_MOVES = 20
+
+
+def decided(floor: Floor, record: Decided) -> None:
+    state = floor.state
+    entry = Decision(record.at, record.outcome, record.trigger, record.sentence, state.version)
+    entry.before, entry.after, entry.by = record.before, record.after, record.by
+    if record.jobs is not None:
+        _adopt(floor, record, entry)
+    if record.answers is not None:
+        state.answered = max(state.answered, record.answers)
+    if record.wish:
+        state.wish_for_search(record.at, record.trigger, urgent=record.wish == "urgent")
+    if state.proposal is not None and (
+        state.proposal.chosen is not None or record.outcome == "switched"
+    ):
+        state.proposal = None
+    _log(state, entry)
+
+
+def _adopt(floor: Floor, record: Decided, entry: Decision) -> None:
+    state = floor.state
+    jobs = from_rows(record.jobs or {})
+    changes = compare(state.plan, jobs)
+    for name, slots in jobs.items():
+        if slots:
+            state.plan[name] = slots
+            state.orders[name].departs = slots[0].sent or 0
+            slots[0] = slots[0]._replace(sent=None)
+        else:
+            state.plan.pop(name, None)
+    floor.plan_changed()
+    for name, end in record.ends.items():
+        floor.run_of(state.orders[name]).planned_end = end
+    state.version += 1
+    state.planned_at, state.waiting = record.at, dict(record.waiting)
+    state.causes, state.ahead, state.behind, state.off_plan = [], 0, 0, ""
+    state.slip = 0 if record.outcome == "switched" else state.slip + changes.largest_shift
+    lengths = [slot.end - slot.start for slots in state.plan.values() for slot in slots]
+    state.typical = sum(lengths) // len(lengths) if any(lengths) else state.typical
+    _keep_offers_that_stand(floor, record.at)
+    for name, order in list(state.orders.items()):
+        if name not in state.plan or name in record.aside:
+            if name not in state.waiting:
+                close_if_done(floor, order, record.at)
+            set_aside(floor, order, record.at)
+
+    entry.version, entry.moved = state.version, changes.moves[:_LISTED_MOVES]
+    entry.reassigned, entry.shifted = changes.reassigned, changes.shifted
+    state.deviation = changes.reassigned
+    state.counts["moved"] = state.counts.get("moved", 0) + changes.reassigned
+    if moved := [move for move in changes.moves if move.is_notable(state.typical)]:
+        state.moved = [(move.job, move.operation) for move in moved]
+
+
+def _keep_offers_that_stand(floor: Floor, now: int) -> None:
+    def stands(machine: str, offer: Offer) -> bool:
+        slots = floor.state.plan.get(offer.job, [])
+        slot = next((slot for slot in slots if slot.operation == offer.operation), None)
+        return (
+            slot is not None
+            and slot.machine == machine
+            and slot.setup_start <= now
+            and (offer.instant or slot == floor.head(machine))
+            and (offer.ready is None or slot == slots[0])
+        )
+
+    for name, station in floor.state.stations.items():
+        standing = [offer for offer in station.offers if stands(name, offer)]
+        if len(standing) < len(station.offers):
+            station.offers, station.setup = standing, None
+
+
+def _log(state: State, entry: Decision) -> None:
+    state.counts[entry.outcome] = state.counts.get(entry.outcome, 0) + 1
+    state.decisions.append(entry)
+    keep_last(state.decisions, KEPT_DECISIONS)
+
+
+def dispatched(floor: Floor, record: Dispatched) -> None:
+    for job, _, machine in record.send:
+        order = floor.state.orders[job]
+        origin = machine if order.place is None else order.place.machine
+        arrival = record.at + floor.shop.trip(origin, machine).time
+        move(floor, order, Place(machine, arrival, "sent", origin, record.at), record.at)
+    for job, operation, machine in record.prepare:
+        _offer(floor, job, operation, machine, record.at)
+    for job, operation, machine in record.ready:
+        _offer(floor, job, operation, machine, record.at).ready = record.at
+
+
+def _offer(floor: Floor, job: str, operation: str, machine: str, now: int) -> Offer:
+    offer = floor.offer(machine, job, operation)
+    if offer is None:
+        order, station = floor.state.orders[job], floor.state.stations[machine]
+        choice = floor.choice(order, operation, machine)
+        family = floor.job(order).family
+        setup = floor.shop.machines[machine].setup_time(station.family, family, choice)
+        offer = Offer(job, operation, now, setup, None, choice.instant)
+        station.offers.append(offer)
+    return offer
+
+
+def proposed(floor: Floor, record: Proposed) -> None:
+    floor.state.proposals += 1
+    floor.state.proposal = Proposal(floor.state.proposals, record)
+
+
+def plan_approved(floor: Floor, event: PlanApproved, stamp: Stamp) -> None:
+    proposal = _current(floor.state, event.proposal)
+    options = len(proposal.record.options)
+    if event.option is not None and event.option >= options:
+        raise InputError(f"the proposal has options 0 to {options - 1}", ("option",))
+    proposal.chosen = proposal.record.recommended if event.option is None else event.option
+    proposal.by = stamp.by
+
+
+def plan_rejected(floor: Floor, event: PlanRejected, stamp: Stamp) -> None:
+    state = floor.state
+    _current(state, event.proposal)
+    state.proposal = None
+    sentence = f"Proposal {event.proposal} was rejected, so the plan stays."
+    _log(
+        state, Decision(stamp.received, "rejected", "Rejection", sentence, state.version, stamp.by)
+    )
+
+
+def _current(state: State, number: int) -> Proposal:
+    if number > state.proposals:
+        raise InputError(f"there is no proposal {number}", ("proposal",))
+    if state.proposal is None or state.proposal.id != number or state.proposal.chosen is not None:
+        raise InputError(f"proposal {number} is outdated or already decided", ("proposal",))
+    return state.proposal
+
+
+def replan_requested(floor: Floor, event: ReplanRequested, stamp: Stamp) -> None:
+    floor.disturb(f"{stamp.by or 'Someone'} asked for a new plan")
+
+
+def alert_raised(floor: Floor, record: AlertRaised) -> None:
+    floor.state.alerts[alert_key(record.alert, record.subject)] = record
+    if record.avoid or record.slowdown != 1:
+        floor.disturb(record.message.removesuffix("."))
+
+
+def alert_cleared(floor: Floor, record: AlertCleared) -> None:
+    state = floor.state
+    alert = state.alerts.pop(alert_key(record.alert, record.subject), None)
+    if alert is None:
+        return
+    state.cleared.append((alert, record.at))
+    keep_last(state.cleared, KEPT_ALERTS)
+    if alert.avoid or alert.slowdown != 1:
+        floor.disturb(f"{alert.machine} is back to normal")
+
+
+def predicted(floor: Floor, record: Predicted) -> None:
+    """Names that are gone are passed over, since predictions are made while the shop moves on."""
+    changed = False
+    for name, operations in record.times.items():
+        order = floor.state.orders.get(name)
+        if order is None:
+            continue
+        times = {
+            step.id: {
+                machine: max(time, 1)
+                for machine, time in operations[step.id].items()
+                if machine in step.choices and step.choices[machine].time
+            }
+            for step in floor.job(order).operations
+            if step.id in operations and step.id not in order.runs
+        }
+        if times != order.predicted:
+            order.predicted, changed = times, True
+            floor.progressed(name)
+    if changed:
+        floor.disturb("Durations were learned anew")

@@ -1,0 +1,192 @@
+"""Orders: new, changed and cancelled ones, scrap, rework, material and pins."""
+
+from collections.abc import Container
+from dataclasses import replace
+from itertools import count
+
+from twin_state import events
+from twin_state.fold import timing
+from twin_state.fold.floor import Floor
+from twin_state.fold.jobs import build_job, pieces_for
+from twin_state.fold.parts import close_if_done, reopen, withdraw
+from twin_state.fold.stamp import Stamp
+from twin_state.fold.state import Order, Redo
+from twin_state.model.errors import InputError
+from twin_state.model.spec import JobSpec, PinSpec
+
+_MAX_STEM = 190  # Names hold 200 characters.
+
+
+def order_added(floor: Floor, event: events.OrderAdded, stamp: Stamp) -> None:
+    if event.job.id in floor.state:
+        raise InputError(f"job id {event.job.id!r} is already used", ("job", "id"))
+    floor.builder.build(event.job, ("job",))
+    floor.state.orders[event.job.id] = Order(event.job, added=stamp.received)
+    floor.disturb(f"Order {event.job.id} arrived")
+
+
+def order_cancelled(floor: Floor, event: events.OrderCancelled, stamp: Stamp) -> None:
+    if floor.order(event.job).ended != "cancelled":
+        end_order(floor, floor.open_order(event.job), "cancelled", stamp.time)
+
+
+def end_order(floor: Floor, order: Order, how: str, time: int) -> None:
+    """Drop an order's work that has not started. What is running runs to its end."""
+    name = order.spec.id
+    order.ended = how
+    withdraw(floor, name)
+    floor.state.plan.pop(name, None)
+    floor.plan_changed()
+    close_if_done(floor, order, time)
+    floor.disturb(f"Order {name} was {how}")
+
+
+def order_changed(floor: Floor, event: events.OrderChanged, stamp: Stamp) -> None:
+    order = floor.open_order(event.job)
+    fields = ("due", "release", "quantity", "priority")
+    changes = {name: value for name in fields if (value := getattr(event, name)) is not None}
+    if not changes:
+        raise InputError(f"nothing to change: give one of {', '.join(fields)}")
+    changed = " and ".join(changes)
+    try:
+        floor.builder.build(order.spec.model_copy(update=changes))
+    except InputError as error:
+        raise InputError(error.cause, error.place if error.place[0] in fields else ()) from None
+    extra = (event.quantity or 0) - order.spec.quantity - order.topped_up
+    if order.runs and event.quantity is not None and extra >= 0:
+        # Further pieces have not been through the work that is done, so they travel on their own.
+        del changes["quantity"]
+        if extra:
+            order.topped_up += extra
+            _make_again(floor, order.spec.model_copy(update=changes), extra, stamp.received)
+    elif event.quantity is not None and order.topped_up:
+        changes["quantity"] = max(event.quantity - order.topped_up, 1)
+    before = order.quantity
+    order.spec = order.spec.model_copy(update=changes)
+    if event.release is not None:
+        withdraw(floor, event.job)
+    _resize(floor, order, before, stamp.time)
+    floor.disturb(f"The {changed} of {event.job} changed")
+
+
+def scrap(floor: Floor, event: events.Scrap, stamp: Stamp) -> None:
+    order = floor.order(event.job)
+    if order.ended:
+        raise InputError(f"job {event.job!r} is already {order.ended}", ("job",))
+    before, lost = order.quantity, _pieces(order, event.quantity)
+    floor.job(order)
+    order.scrapped += lost
+    floor.state.bad_pieces += lost
+    if lost == before:
+        reopen(floor, order)
+        order.scrapped -= lost  # Running work keeps its size.
+        end_order(floor, order, "scrapped", stamp.time)
+    else:
+        _resize(floor, order, before, stamp.time)
+        floor.disturb(f"{lost} of {event.job} scrapped")
+    if event.remake:
+        _make_again(floor, order.spec, lost, stamp.received)
+
+
+def rework(floor: Floor, event: events.Rework, stamp: Stamp) -> None:
+    order = floor.order(event.job)
+    floor.operation(order, event.operation)
+    if order.ended or event.operation not in order.runs:
+        cause = f"job is {order.ended}" if order.ended else "operation has not been done"
+        raise InputError(f"{event.job}/{event.operation} cannot be reworked: the {cause}")
+    pieces = _pieces(order, event.quantity)
+    source = next((r.repeats for r in order.redo if r.id == event.operation), event.operation)
+    reopen(floor, order)
+    order.redo.append(Redo(_next_name(source, floor.job(order).index), source, pieces))
+    floor.state.bad_pieces += pieces
+    withdraw(floor, event.job)
+    floor.forget(event.job)
+    floor.disturb(f"{event.job}/{source} needs rework")
+
+
+def material_missing(floor: Floor, event: events.MaterialMissing, stamp: Stamp) -> None:
+    order = floor.open_order(event.job)
+    if event.operation is not None:
+        floor.operation(order, event.operation)
+    until = None
+    if event.delay is not None:
+        until = stamp.time + floor.shop.timebase.ms(event.delay, ("delay",))
+    order.material[event.operation or ""] = until
+    withdraw(floor, event.job, event.operation)
+    floor.disturb(f"Material for {event.job} is {'missing' if until is None else 'late'}")
+
+
+def material_arrived(floor: Floor, event: events.MaterialArrived, stamp: Stamp) -> None:
+    order = floor.order(event.job)
+    if event.operation is not None:
+        floor.operation(order, event.operation)
+    arrived = [name for name in order.material if event.operation in (None, name)]
+    for name in arrived:
+        del order.material[name]
+    if arrived:
+        floor.disturb(f"Material for {event.job} arrived")
+
+
+def operation_pinned(floor: Floor, event: events.OperationPinned, stamp: Stamp) -> None:
+    order, name = floor.open_order(event.job), f"{event.job}/{event.operation}"
+    floor.operation(order, event.operation)
+    if event.machine is None and event.start is None:
+        raise InputError("a pin needs a `machine`, a `start` or both")
+    if event.operation not in floor.rest(order).index:
+        raise InputError(f"{name} has started, or is no longer on its job's route", ("operation",))
+    free = replace(order, pins=order.pins | {event.operation: PinSpec()})
+    choices = build_job(floor.builder, free).operation(event.operation).choices
+    if event.machine is not None and event.machine not in choices:
+        raise InputError(f"only {', '.join(choices)} can do {name}", ("machine",))
+    moment = floor.shop.timebase.moment
+    if event.start is not None and moment(event.start, ("start",)) < stamp.received:
+        raise InputError(f"{name} cannot be pinned to a time that is past", ("start",))
+    order.pins[event.operation] = PinSpec(machine=event.machine, start=event.start)
+    withdraw(floor, event.job, event.operation)
+    floor.forget(event.job)
+    floor.disturb(f"{name} was pinned")
+
+
+def operation_unpinned(floor: Floor, event: events.OperationUnpinned, stamp: Stamp) -> None:
+    order = floor.open_order(event.job)
+    floor.operation(order, event.operation)
+    order.pins[event.operation] = PinSpec()
+    floor.forget(event.job)
+    floor.disturb(f"{event.job}/{event.operation} was unpinned")
+
+
+def _pieces(order: Order, quantity: int | None) -> int:
+    if quantity is not None and quantity > order.quantity:
+        raise InputError(f"job {order.spec.id!r} has only {order.quantity} pieces", ("quantity",))
+    return quantity or order.quantity
+
+
+def _next_name(name: str, taken: Container[str]) -> str:
+    stem, mark, number = name.rpartition("~")
+    stem = (stem if mark and number.isdigit() else name)[:_MAX_STEM]
+    return next(f"{stem}~{n}" for n in count(2) if f"{stem}~{n}" not in taken)
+
+
+def _make_again(floor: Floor, spec: JobSpec, quantity: int, time: int) -> None:
+    name = _next_name(spec.id, floor.state)
+    job = floor.builder.build(spec)
+    order = Order(spec.model_copy(update={"id": name, "quantity": quantity}), added=time)
+    order.spec = order.spec.model_copy(update={"family": job.family})
+    # The same machine may still be wanted, but the same start cannot be.
+    order.pins = {step.id: PinSpec() for step in job.operations if step.pinned_start is not None}
+    floor.state.orders[name] = order
+
+
+def _resize(floor: Floor, order: Order, before: int, time: int) -> None:
+    """Let a changed number of pieces take effect, on running work too."""
+    floor.forget(order.spec.id)
+    if order.quantity == before:
+        return
+    order.predicted = {}
+    run = order.running
+    if run is None or run.quantity <= order.quantity:
+        return
+    done = timing.worked(floor, order, run, run.start, time)
+    run.quantity, run.mark = pieces_for(order, run.operation), max(time, run.mark)
+    run.counted = min(run.counted, run.quantity)
+    run.left = max(floor.choice(order, run.operation, run.machine).time - done, 0)

@@ -1,0 +1,149 @@
+"""Breakdowns and repairs, absent operators and overtime."""
+
+from twin_state.events import MachineDown, MachineUp, OvertimeAdded, ResourceAbsent, ResourceBack
+from twin_state.fold.floor import Floor
+from twin_state.fold.parts import close_if_done, set_aside
+from twin_state.fold.runs import abandon, begin
+from twin_state.fold.stamp import Stamp
+from twin_state.fold.state import KEPT_OUTAGES, Outage, Station, keep_last
+from twin_state.model.errors import InputError, unknown
+
+_KEPT_OVERTIME = 1000
+
+
+def machine_down(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
+    station = floor.station(event.machine)
+    promised = None if event.repair is None else floor.shop.timebase.ms(event.repair, ("repair",))
+    expected = None if promised is None else stamp.time + promised
+    if _is_old(station, stamp):
+        _past_outage(floor, event, stamp)
+        return
+    if station.down:
+        outage = station.outages[-1]
+        outage.reason = event.reason or outage.reason
+        if promised is not None and expected != outage.expected:
+            outage.expected = expected
+            floor.disturb(f"The repair of {event.machine} needs {floor.say(promised)} more")
+        return
+    _break(floor, event, Outage(stamp.time, expected=expected, reason=event.reason))
+    station.status_time = stamp.time if stamp.timed else None
+    lasting = "" if promised is None else f" for {floor.say(promised)}"
+    floor.disturb(f"{event.machine} broke down{lasting}")
+
+
+def machine_up(floor: Floor, event: MachineUp, stamp: Stamp) -> None:
+    station = floor.station(event.machine)
+    if _is_old(station, stamp):
+        return
+    if station.down:
+        repair(floor, event.machine, stamp)
+    station.status_time, station.signal = stamp.time if stamp.timed else None, ""
+
+
+def repair(floor: Floor, machine: str, stamp: Stamp) -> None:
+    station = floor.state.stations[machine]
+    station.status_time = stamp.time if stamp.timed else None
+    _mend(floor, machine, stamp.time)
+    floor.disturb(f"{machine} is back")
+
+
+def _mend(floor: Floor, machine: str, time: int) -> None:
+    station = floor.state.stations[machine]
+    outage = station.outages[-1]
+    outage.end, station.down = max(time, outage.start), False
+    station.spend("down", floor.shop.machines[machine].calendar.open_time(outage.start, outage.end))
+
+
+def _is_old(station: Station, stamp: Stamp) -> bool:
+    return stamp.timed and station.status_time is not None and stamp.time < station.status_time
+
+
+def _break(floor: Floor, event: MachineDown, outage: Outage) -> None:
+    state, station = floor.state, floor.state.stations[event.machine]
+    if station.outages:
+        outage.start = max(outage.start, station.outages[-1].end or 0)
+    _start_named_work(floor, event, outage.start)
+    station.outages.append(outage)
+    keep_last(station.outages, KEPT_OUTAGES)
+    station.down, station.setup, station.signal = True, None, ""
+    station.failures += 1
+    for offer in station.offers:
+        if offer.ready is not None and offer.setup and floor.shop.machines[event.machine].attached:
+            set_aside(floor, state.orders[offer.job], outage.start)
+    station.offers.clear()
+    if station.job is not None and floor.policy.on_breakdown == "restart":
+        order = state.orders[station.job]
+        abandon(floor, order, floor.run_of(order), outage.start)
+        close_if_done(floor, order, outage.start)
+
+
+def _start_named_work(floor: Floor, event: MachineDown, time: int) -> None:
+    """A breakdown is never refused over the work it names: unknown names are passed over."""
+    order = floor.state.orders.get(event.job or "")
+    if order is None or event.operation is None or event.operation in order.runs:
+        return
+    if event.operation in floor.job(order).index:
+        offer = floor.offer(event.machine, order.spec.id, event.operation)
+        start = time if offer is None else min(offer.at + offer.setup, time)
+        begin(floor, order, event.operation, event.machine, start)
+
+
+def _past_outage(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
+    """Record a breakdown that is heard of only after its repair."""
+    station = floor.state.stations[event.machine]
+    repaired = station.status_time
+    if station.down or repaired is None:
+        return
+    if station.outages and stamp.time <= (station.outages[-1].end or 0):
+        return
+    outage = Outage(stamp.time, reason=event.reason)
+    if station.job is not None and station.last_start <= stamp.time:
+        _break(floor, event, outage)
+        floor.disturb(f"{event.machine} was down for {floor.say(repaired - stamp.time)}")
+    else:
+        station.outages.append(outage)
+        keep_last(station.outages, KEPT_OUTAGES)
+        station.failures += 1
+    _mend(floor, event.machine, repaired)
+
+
+def resource_absent(floor: Floor, event: ResourceAbsent, stamp: Stamp) -> None:
+    capacity = _capacity(floor, event.resource)
+    if event.amount > capacity:
+        raise InputError(f"there are only {capacity} of {event.resource!r}", ("amount",))
+    until = None
+    if event.duration is not None:
+        until = stamp.time + floor.shop.timebase.ms(event.duration, ("duration",))
+    floor.state.absent[event.resource] = (event.amount, until)
+    for name, station in floor.state.stations.items():
+        for offer in list(station.offers):
+            needs = floor.choice(floor.state.orders[offer.job], offer.operation, name).needs
+            if station.setup is None and event.resource in dict(needs):
+                station.offers.remove(offer)
+    floor.disturb(f"{event.amount} of {event.resource} absent")
+
+
+def resource_back(floor: Floor, event: ResourceBack, stamp: Stamp) -> None:
+    _capacity(floor, event.resource)
+    if floor.state.absent.pop(event.resource, None) is not None:
+        floor.disturb(f"{event.resource} is back")
+
+
+def _capacity(floor: Floor, resource: str) -> int:
+    if resource not in floor.shop.resources:
+        raise unknown("resource", resource, floor.shop.resources, ("resource",))
+    return floor.shop.resources[resource]
+
+
+def overtime_added(floor: Floor, event: OvertimeAdded, stamp: Stamp) -> None:
+    moment = floor.shop.timebase.moment
+    span = (moment(event.start, ("start",)), moment(event.end, ("end",), day_end=True))
+    if span[1] <= span[0]:
+        raise InputError("overtime must end after it starts", ("end",))
+    everywhere = floor.state.stations.values()
+    for station in everywhere if event.machine is None else [floor.station(event.machine)]:
+        if span not in station.overtime:
+            station.overtime.append(span)
+            keep_last(station.overtime, _KEPT_OVERTIME)
+    floor.load_spec()
+    floor.disturb(f"Overtime was added on {event.machine or 'all machines'}")

@@ -1,0 +1,168 @@
+"""What the log stores: events from outside, and the twin's own decisions.
+
+Logs outlive releases. A field may be added with a default; none may be renamed, removed or given
+another default, because defaults are not stored. Times are milliseconds from time zero.
+"""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from twin_state.events import Event, parse_event
+from twin_state.model.errors import InputError
+from twin_state.model.spec import ShopSpec
+
+Row = tuple[str | int, ...]
+"""A slot of a known job; see `twin_state.fold.rows`."""
+Figures = dict[str, float]
+
+
+@dataclass(slots=True)
+class Received:
+    """An event from outside."""
+
+    at: int
+    event: Event
+    by: str = ""
+    # The event's `time` as shop time. The caller converts it, since it knows how fast its clock
+    # runs; the fold decides whether to believe it.
+    happened: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Decided:
+    """A decision about the plan. A repair or a switch carries the jobs whose slots changed."""
+
+    at: int
+    outcome: str  # repaired, switched, kept, proposed, dropped or failed.
+    trigger: str
+    sentence: str
+    before: Figures = field(default_factory=dict)
+    after: Figures = field(default_factory=dict)
+    jobs: dict[str, tuple[Row, ...]] | None = None  # None: the plan stays as it is.
+    ends: dict[str, int] = field(default_factory=dict)  # By job: when running work should end.
+    waiting: dict[str, str] = field(default_factory=dict)  # By job: why it is not fully planned.
+    aside: tuple[str, ...] = ()  # Parts to take off the line.
+    wish: str = ""  # Asks for a search: "soon", or "urgent", which outdates one under way.
+    answers: int | None = None  # The wish for a search that this settles.
+    by: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Option:
+    """A whole plan that a person can choose."""
+
+    objectives: Figures
+    jobs: dict[str, tuple[Row, ...]]
+
+
+@dataclass(frozen=True, slots=True)
+class Proposed:
+    """Plans for a person: one that awaits approval, a Pareto front, or both."""
+
+    at: int
+    options: tuple[Option, ...]
+    before: Figures
+    recommended: int = 0
+    awaits_approval: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Dispatched:
+    """Go-aheads, each as job, operation and machine."""
+
+    at: int
+    send: tuple[tuple[str, str, str], ...] = ()  # The part sets off for the machine.
+    prepare: tuple[tuple[str, str, str], ...] = ()  # A setup that does not need the part begins.
+    ready: tuple[tuple[str, str, str], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class AlertRaised:
+    """Something that nobody reported. One kind has one alert for a subject at a time."""
+
+    at: int
+    alert: str
+    subject: str
+    message: str
+    machine: str | None = None
+    job: str | None = None
+    evidence: Figures = field(default_factory=dict)  # In the user's units.
+    avoid: bool = False  # Work that can go elsewhere leaves the machine.
+    slowdown: float = 1  # Work on the machine is planned to take this many times as long.
+
+
+@dataclass(frozen=True, slots=True)
+class AlertCleared:
+    at: int
+    alert: str
+    subject: str
+
+
+@dataclass(frozen=True, slots=True)
+class Predicted:
+    """Processing times to plan with, by job, operation and machine. A job's replace its last."""
+
+    at: int
+    times: dict[str, dict[str, dict[str, int]]]
+    model: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class ShopEdited:
+    """The shop file was found changed at a restart."""
+
+    at: int
+    spec: ShopSpec
+
+
+Record = (
+    Received | Decided | Proposed | Dispatched | AlertRaised | AlertCleared | Predicted | ShopEdited
+)
+
+_KINDS: dict[type, str] = {
+    Decided: "decided",
+    Proposed: "proposed",
+    Dispatched: "dispatched",
+    AlertRaised: "alert",
+    AlertCleared: "cleared",
+    Predicted: "predicted",
+    ShopEdited: "shop",
+}
+_TYPES = {kind: record_type for record_type, kind in _KINDS.items()}
+
+
+@cache
+def _adapter(record_type: type) -> TypeAdapter[Any]:
+    return TypeAdapter(record_type)
+
+
+def record_to_json(record: Record) -> dict[str, Any]:
+    """Return the record as JSON data with its `kind` and `at`."""
+    if not isinstance(record, Received):
+        body = _adapter(type(record)).dump_python(record, mode="json", exclude_defaults=True)
+        return {"kind": _KINDS[type(record)], **body}
+    event = record.event.model_dump(mode="json", exclude_defaults=True)
+    event["type"] = record.event.type
+    data = {"kind": "event", "at": record.at, "event": event}
+    if record.by:
+        data["by"] = record.by
+    if record.happened is not None:
+        data["happened"] = record.happened
+    return data
+
+
+def record_from_json(data: dict[str, Any]) -> Record:
+    """Return the record that `record_to_json` wrote, or raise `InputError`."""
+    kind = data.get("kind")
+    if kind == "event":
+        event = parse_event(data["event"])
+        return Received(data["at"], event, data.get("by", ""), data.get("happened"))
+    if kind not in _TYPES:
+        raise InputError(f"the log has a record of kind {kind!r}, written by a later release")
+    try:
+        return _adapter(_TYPES[kind]).validate_python(data)
+    except ValidationError as error:
+        raise InputError(f"a {kind!r} record is damaged: {error.errors()[0]['msg']}") from None

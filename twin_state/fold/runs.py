@@ -1,0 +1,233 @@
+"""The life of a run: what its start and end do to the machine, the part and the plan."""
+
+from twin_state.fold import timing
+from twin_state.fold.floor import Floor
+from twin_state.fold.jobs import pieces_for
+from twin_state.fold.parts import close_if_done, leave_machine, move, reopen, set_aside, withdraw
+from twin_state.fold.state import KEPT_SAMPLES, Order, Place, Run, Sample, keep_last
+from twin_state.model.shop import RecoveryFrom
+
+PACE_RUNS = 5
+
+
+def new_run(floor: Floor, order: Order, operation: str, machine: str, start: int) -> Run:
+    time = floor.choice(order, operation, machine).time
+    return Run(
+        operation,
+        machine,
+        setup_start=start,
+        start=start,
+        quantity=pieces_for(order, operation),
+        left=time,
+        mark=start,
+        planned_end=start + time,
+    )
+
+
+def begin(floor: Floor, order: Order, operation: str, machine: str, time: int) -> Run:
+    """Start an operation. Whatever had the machine or the part until now must be over."""
+    station = floor.state.stations[machine]
+    takes_machine = not floor.choice(order, operation, machine).instant
+    if (earlier := order.running) is not None:
+        _end_unreported(floor, order, earlier, time)
+    if takes_machine and station.job is not None:
+        other = floor.state.orders[station.job]
+        _end_unreported(floor, other, floor.run_of(other), time)
+    reopen(floor, order)
+    time = max(time, order.last_end, station.last_end if takes_machine else 0)
+    run = new_run(floor, order, operation, machine, time)
+    if takes_machine and station.part not in (None, order.spec.id):
+        set_aside(floor, floor.state.orders[station.part], time)
+    move(floor, order, Place(machine, time, "on"), time)
+    if takes_machine:
+        _take_machine(floor, order, run)
+    run.planned_end = timing.due(floor, order, run)
+    _enter(floor, order, run)
+    return run
+
+
+def end(floor: Floor, order: Order, run: Run, time: int) -> None:
+    """Finish a running operation."""
+    state, name = floor.state, order.spec.id
+    station, machine = state.stations[run.machine], floor.shop.machines[run.machine]
+    run.end = time = max(time, run.start)
+    if station.job == name:
+        station.job, station.last_end, station.signal = None, time, ""
+        if machine.recovery_from is RecoveryFrom.END:
+            station.recovery_start = time
+    else:
+        run.leave = time
+    _book(floor, order, run, time)
+    floor.off_plan(time - run.planned_end, f"{name}/{run.operation} finished")
+    if order.place is not None:
+        order.place.since = time
+    if not floor.blocking or station.part != name:
+        leave_machine(floor, order, time)
+    close_if_done(floor, order, time)
+    if name not in state.plan:
+        set_aside(floor, order, time)
+
+
+def record_past(floor: Floor, order: Order, run: Run, finish: int, guessed: str) -> None:
+    """Add an operation that later work has overtaken, leaving the machine as it is."""
+    reopen(floor, order)
+    run.end = run.leave = finish
+    run.guessed = guessed
+    if order.running is None and finish >= order.last_end:
+        move(floor, order, Place(run.machine, finish, "aside"), finish)
+    _enter(floor, order, run)
+    _book(floor, order, run, finish)
+    floor.disturb(f"{order.spec.id}/{run.operation} was reported late")
+    close_if_done(floor, order, finish)
+
+
+def revise(floor: Floor, order: Order, run: Run, start: int, finish: int) -> None:
+    """Replace a guessed time by the reported one."""
+    station = floor.state.stations[run.machine]
+    station.spend("busy", -run.worked)
+    if run.leave == run.end:
+        run.leave = finish
+    run.setup_start = max(start - (run.start - run.setup_start), 0)
+    run.start, run.end, run.guessed = start, finish, ""
+    run.worked = timing.worked(floor, order, run, start, finish)
+    station.spend("busy", run.worked)
+    _learn(floor, order, run, finish)
+
+
+def abandon(floor: Floor, order: Order, run: Run, time: int) -> None:
+    """Give up a running operation. Pieces that were reported done stay done."""
+    station, name = floor.state.stations[run.machine], order.spec.id
+    station.spend("lost", timing.worked(floor, order, run, run.start, time))
+    del order.runs[run.operation]
+    if run.counted:
+        order.salvaged[run.operation] = order.salvaged.get(run.operation, 0) + run.counted
+        order.predicted.pop(run.operation, None)
+    if station.job == name:
+        station.job, station.last_end = None, max(time, run.start)
+        if floor.shop.machines[run.machine].recovery_from is RecoveryFrom.END:
+            station.recovery_start = station.last_end
+    if station.outages:
+        station.outages[-1].lost = (name, run.operation, run.start)
+    if order.place is not None:
+        order.place.since = max(time, run.start)
+    set_aside(floor, order, time)
+    withdraw(floor, name)
+    floor.forget(name)
+    if not order.runs:
+        floor.state.pieces -= order.spec.quantity
+
+
+def _end_unreported(floor: Floor, order: Order, run: Run, time: int) -> None:
+    run.guessed = "end"
+    end(floor, order, run, time)
+
+
+def _take_machine(floor: Floor, order: Order, run: Run) -> None:
+    name, family = order.spec.id, floor.job(order).family
+    station, machine = floor.state.stations[run.machine], floor.shop.machines[run.machine]
+    offer = floor.offer(run.machine, name, run.operation)
+    if station.setup is not None and station.setup[:2] == (name, run.operation):
+        run.setup_start = station.setup[2]
+    elif offer is not None and offer.setup:
+        run.setup_start = max(offer.at, machine.calendar.rewind(run.start, offer.setup) or 0)
+    run.setup_start = min(max(run.setup_start, station.last_end), run.start)
+    station.spend("setup", machine.calendar.open_time(run.setup_start, run.start))
+    if station.recovery_start is not None and machine.recovery:
+        recovered = station.recovery_start + machine.recovery.between(station.family, family)
+        since = max(station.recovery_start, station.last_end)
+        station.spend(
+            "recovery", machine.calendar.open_time(since, min(recovered, run.setup_start))
+        )
+    run.previous, station.family = station.family, family
+    station.job = station.part = name
+    station.last_start, station.setup, station.signal = run.start, None, ""
+    entry = run.setup_start if machine.attached else run.start
+    station.recovery_start = entry if machine.recovery_from is RecoveryFrom.ENTRY else None
+    station.offers[:] = [offer for offer in station.offers if offer.instant]
+
+
+def _enter(floor: Floor, order: Order, run: Run) -> None:
+    """Move an operation from the plan to the order's runs, and note how the two differ."""
+    state, name = floor.state, order.spec.id
+    slots = state.plan.get(name, [])
+    expected = bool(slots) and (slots[0].operation, slots[0].machine) == (
+        run.operation,
+        run.machine,
+    )
+    if expected and slots[0].setup_start < slots[0].end:
+        expected = floor.head(run.machine) == slots[0]
+    withdraw(floor, name, run.operation if expected else None)
+    slot = floor.unplan(name, run.operation)
+    if not order.runs:
+        state.pieces += order.spec.quantity
+    order.runs[run.operation] = run
+    floor.progressed(name)
+    if slot is not None:
+        run.planned, order.departs = (slot.start, slot.end), slot.leave
+    if slot is not None and expected:
+        floor.off_plan(run.planned_end - slot.end, f"{name}/{run.operation} started")
+        run.planned_end = slot.end
+        if state.stations[run.machine].down:
+            floor.disturb(f"{name}/{run.operation} was interrupted on {run.machine}")
+    else:
+        floor.disturb(f"{run.machine} started {name}/{run.operation} out of plan")
+    _outdate_proposal(floor, name, run)
+
+
+def _outdate_proposal(floor: Floor, job: str, run: Run) -> None:
+    state = floor.state
+    if state.proposal is None or not state.proposal.record.awaits_approval:
+        return
+    record = state.proposal.record
+    rows = record.options[record.recommended].jobs.get(job, ())
+    if any(row[0] == run.operation and row[1] != run.machine for row in rows):
+        state.proposal = None
+        state.wish_for_search(run.start, "Work that began overtook the proposal")
+
+
+def _book(floor: Floor, order: Order, run: Run, finish: int) -> None:
+    state, choice = floor.state, floor.choice(order, run.operation, run.machine)
+    run.worked = timing.worked(floor, order, run, run.start, finish)
+    station = state.stations[run.machine]
+    station.spend("busy", run.worked)
+    station.spend("nominal", _nominal(floor, order, run) or run.worked)
+    state.cost += choice.cost
+    state.quality += choice.quality
+    if len(order.runs) > 1:
+        state.cost += floor.shop.trip(list(order.runs.values())[-2].machine, run.machine).cost
+    if not run.guessed:
+        _learn(floor, order, run, finish)
+
+
+def _nominal(floor: Floor, order: Order, run: Run) -> int:
+    choice = floor.job(order).operation(run.operation).choices.get(run.machine)
+    return 0 if choice is None else choice.time
+
+
+def _learn(floor: Floor, order: Order, run: Run, finish: int) -> None:
+    nominal = _nominal(floor, order, run)
+    if not nominal:
+        return
+    state, job = floor.state, floor.job(order)
+    station = state.stations[run.machine]
+    repairs = (o.end for o in reversed(station.outages) if o.end is not None and o.end <= run.start)
+    source = next((redo.repeats for redo in order.redo if redo.id == run.operation), run.operation)
+    state.samples.append(
+        Sample(
+            end=finish,
+            job=job.id,
+            operation=source,
+            machine=run.machine,
+            product=job.product,
+            family=job.family,
+            quantity=run.quantity,
+            previous=run.previous,
+            since_repair=run.start - next(repairs, 0),
+            nominal=nominal,
+            taken=run.worked,
+        )
+    )
+    state.sample_count += 1
+    keep_last(state.samples, KEPT_SAMPLES)
+    station.pace.append((run.worked, nominal))
+    keep_last(station.pace, PACE_RUNS)

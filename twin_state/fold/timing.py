@@ -1,0 +1,60 @@
+"""How long running work has taken and will take, given breaks and breakdowns."""
+
+from twin_state.fold.floor import Floor
+from twin_state.fold.state import Offer, Order, Outage, Run
+from twin_state.model.calendar import Calendar
+
+
+def worked(floor: Floor, order: Order, run: Run, since: int, until: int) -> int:
+    """Return a run's processing time between two moments.
+
+    Work that must fit runs on into a break, unless a breakdown has already split it.
+    """
+    calendar = floor.shop.machines[run.machine].calendar
+    pauses = floor.choice(order, run.operation, run.machine).pausable
+    total = 0
+    for outage in interruptions(floor, run):
+        total += _span(calendar, pauses, since, min(outage.start, until))
+        if outage.end is None:
+            return total
+        since, pauses = max(since, outage.end), True
+    return total + _span(calendar, pauses, since, until)
+
+
+def due(floor: Floor, order: Order, run: Run, repaired: int | None = None) -> int:
+    """Return when a run should end. If its machine is down, it goes on at `repaired`."""
+    since, left = run.mark, run.left
+    pauses = floor.choice(order, run.operation, run.machine).pausable
+    if outages := interruptions(floor, run):
+        last = outages[-1]
+        resumed = last.end if last.end is not None else repaired or last.start
+        left = max(left - worked(floor, order, run, since, last.start), 0)
+        since, pauses = max(since, resumed), True
+    return after(floor.shop.machines[run.machine].calendar, pauses, since, left)
+
+
+def after(calendar: Calendar, pauses: bool, start: int, work: int) -> int:
+    """Return when work ends. With no open time left, it can only be finishing outside it."""
+    end = calendar.advance(start, work) if pauses else None
+    return start + work if end is None else end
+
+
+def setup_end(floor: Floor, machine: str, offer: Offer) -> int:
+    """Return when processing can follow an offer's setup."""
+    calendar = floor.shop.machines[machine].calendar
+    choice = floor.choice(floor.state.orders[offer.job], offer.operation, machine)
+    end = after(calendar, choice.pausable, offer.at, offer.setup)
+    return (calendar.fit(end, 1) or end) if choice.pausable and choice.time else end
+
+
+def interruptions(floor: Floor, run: Run) -> list[Outage]:
+    found = []
+    for outage in reversed(floor.state.stations[run.machine].outages):
+        if outage.end is not None and outage.end <= run.start:
+            break
+        found.append(outage)
+    return found[::-1]
+
+
+def _span(calendar: Calendar, pauses: bool, start: int, end: int) -> int:
+    return calendar.open_time(start, end) if pauses else max(end - start, 0)

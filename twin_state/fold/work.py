@@ -1,0 +1,147 @@
+"""Starts and finishes. What a machine says it did is recorded, whatever the plan said."""
+
+from twin_state.events import OperationEvent, QuantityDone
+from twin_state.fold import timing
+from twin_state.fold.floor import Floor
+from twin_state.fold.outages import repair
+from twin_state.fold.runs import abandon, begin, end, new_run, record_past, revise
+from twin_state.fold.stamp import Stamp
+from twin_state.fold.state import Order, Run, Station
+from twin_state.model.errors import InputError
+
+
+def setup_started(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
+    station, order = _look_up(floor, event)
+    if event.operation in order.runs or _before_outage(station, stamp):
+        return
+    offer = floor.offer(event.machine, event.job, event.operation)
+    if offer is not None and (station.setup or ())[:2] != (event.job, event.operation):
+        offer.at = max(offer.at, stamp.time)
+    station.setup = (event.job, event.operation, stamp.time if offer is None else offer.at)
+    station.signal = ""
+
+
+def started(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
+    station, order = _look_up(floor, event)
+    if (run := order.runs.get(event.operation)) is not None:
+        _started_again(floor, order, run, event.machine, stamp)
+        return
+    interrupted = _before_outage(station, stamp)
+    if interrupted and floor.policy.on_breakdown == "restart":
+        return  # That attempt was lost; had it finished, the finish would say so.
+    if (overtaken := _overtaken(floor, order, event, stamp)) is not None:
+        run = new_run(floor, order, event.operation, event.machine, max(stamp.time, order.added))
+        finish = max(run.start, min(run.start + run.left, overtaken))
+        record_past(floor, order, run, finish, guessed="end")
+        return
+    if station.down and not interrupted:
+        repair(floor, event.machine, stamp)
+    offer = floor.offer(event.machine, event.job, event.operation)
+    begin(floor, order, event.operation, event.machine, max(stamp.time, offer.at if offer else 0))
+
+
+def finished(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
+    _, order = _look_up(floor, event)
+    run = order.runs.get(event.operation)
+    if run is None:
+        _finished_unannounced(floor, order, event, stamp)
+    elif run.end is None:
+        if run.machine != event.machine:
+            floor.disturb(f"{_name(event)} finished on {event.machine}, not on {run.machine}")
+        # A finish before its own start comes from a clock that is wrong.
+        end(floor, order, run, stamp.time if stamp.time >= run.start else stamp.received)
+    elif run.machine != event.machine:
+        raise InputError(f"{_name(event)} was already finished on {run.machine}")
+    elif run.guessed == "end":
+        revise(floor, order, run, run.start, max(run.start, min(stamp.time, run.end)))
+
+
+def quantity_done(floor: Floor, event: QuantityDone, stamp: Stamp) -> None:
+    _, order = _look_up(floor, event)
+    run = order.runs.get(event.operation)
+    # Without a run, the count may be from an attempt that was lost, so it proves no start.
+    if run is None or run.end is not None or run.machine != event.machine:
+        return
+    counted = min(event.quantity, run.quantity)
+    if counted <= run.counted:
+        return
+    whole = floor.choice(order, run.operation, run.machine).time
+    run.counted, run.mark = counted, max(stamp.time, run.mark)
+    run.left = whole * (run.quantity - counted) // run.quantity
+    # A count only says that a piece is done, not when: it can show a delay only beyond one piece.
+    off = timing.due(floor, order, run) - run.planned_end
+    if not floor.state.stations[run.machine].down and abs(off) > whole // run.quantity:
+        floor.off_plan(off, f"{_name(event)} has {counted} of {run.quantity} pieces done")
+
+
+def _look_up(floor: Floor, event: OperationEvent) -> tuple[Station, Order]:
+    station, order = floor.station(event.machine), floor.order(event.job)
+    floor.operation(order, event.operation)
+    return station, order
+
+
+def _name(event: OperationEvent) -> str:
+    return f"{event.job}/{event.operation}"
+
+
+def _before_outage(station: Station, stamp: Stamp) -> bool:
+    """Whether the event is from before the machine's last breakdown."""
+    if not stamp.timed or not station.outages or station.status_time is None:
+        return False
+    outage = station.outages[-1]
+    return stamp.time <= outage.start and (outage.end is None or stamp.time < outage.end)
+
+
+def _started_again(floor: Floor, order: Order, run: Run, machine: str, stamp: Stamp) -> None:
+    name, station = f"{order.spec.id}/{run.operation}", floor.state.stations[machine]
+    if run.end is not None:
+        if run.machine != machine or (stamp.time > run.end and run.guessed != "start"):
+            raise InputError(f"{name} was already finished on {run.machine}")
+        if run.guessed == "start" and stamp.timed and order.added <= stamp.time <= run.end:
+            revise(floor, order, run, stamp.time, run.end)
+    elif run.machine == machine:
+        if station.down and not _before_outage(station, stamp):
+            repair(floor, machine, stamp)
+    elif floor.state.stations[run.machine].down:
+        abandon(floor, order, run, stamp.time)
+        if station.down:
+            repair(floor, machine, stamp)
+        begin(floor, order, run.operation, machine, stamp.time)
+    else:
+        raise InputError(f"{name} is already running on {run.machine}")
+
+
+def _overtaken(floor: Floor, order: Order, event: OperationEvent, stamp: Stamp) -> int | None:
+    """Return when later work began, if this start is old news and the operation must be over."""
+    if not stamp.timed or floor.offer(event.machine, event.job, event.operation) is not None:
+        return None
+    later = [run.start for run in _successors(floor, order, event.operation)]
+    station = floor.state.stations[event.machine]
+    # Times that precede the order itself come from a wrong clock, not from the past.
+    if stamp.time >= order.added and station.last_start > max(stamp.time, order.last_end):
+        later.append(station.last_start)
+    return min((start for start in later if start > stamp.time), default=None)
+
+
+def _successors(floor: Floor, order: Order, operation: str) -> list[Run]:
+    job = floor.job(order)
+    following = {job.index[operation]}
+    for index, step in enumerate(job.operations):
+        if not following.isdisjoint(step.after):
+            following.add(index)
+    return [run for run in order.runs.values() if job.index[run.operation] in following]
+
+
+def _finished_unannounced(floor: Floor, order: Order, event: OperationEvent, stamp: Stamp) -> None:
+    station = floor.state.stations[event.machine]
+    offer = floor.offer(event.machine, event.job, event.operation)
+    time = stamp.time if stamp.time >= (offer.at if offer else order.added) else stamp.received
+    start = max(time - floor.choice(order, event.operation, event.machine).time, order.added)
+    start = min(start, time)
+    if station.job not in (None, event.job) or _successors(floor, order, event.operation):
+        run = new_run(floor, order, event.operation, event.machine, start)
+        record_past(floor, order, run, time, guessed="start")
+        return
+    run = begin(floor, order, event.operation, event.machine, start)
+    run.guessed = "start"
+    end(floor, order, run, max(time, run.start))

@@ -1,0 +1,1 @@
+"""Decides from the state and the time what the twin does next. It never changes the state."""

@@ -1,0 +1,89 @@
+"""Narrows a job to what can be planned now, and says why the rest waits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from twin_state.fold.routes import avoiding, up_to
+from twin_state.fold.state import Order
+from twin_state.model.shop import Choice, Job, Operation
+
+
+@dataclass(frozen=True, slots=True)
+class Conditions:
+    """The shop as far as it bears on which machine can do what."""
+
+    now: int
+    out: Mapping[str, str]  # Machines that cannot be used until further notice, and why.
+    avoided: frozenset[str]
+    slowdown: Mapping[str, float]
+    capacity: Mapping[str, int]
+    short: bool  # Whether any resource is below its usual capacity.
+    whole_jobs: bool  # With finite buffers, a job that stopped half way would jam the line.
+
+
+def plannable(job: Job, order: Order, shop: Conditions) -> tuple[Job, str | None]:
+    """Return what can be planned of a job's remaining work, and why that is not all of it."""
+    plain = not (shop.out or shop.avoided or shop.slowdown or shop.short or order.material)
+    if plain and not any(step.pinned_start is not None for step in job.operations):
+        return job, None
+    reasons: dict[int, str] = {}
+    steps = []
+    for index, step in enumerate(job.operations):
+        narrowed, reason = _narrow(step, order, shop)
+        steps.append(narrowed)
+        if reason is not None:
+            reasons[index] = reason
+    job = replace(job, operations=tuple(steps))
+    if not reasons:
+        return job, None
+    if (other_route := avoiding(job, reasons)) is not None:
+        return other_route, None
+    first = min(reasons, key=lambda index: (bool(steps[index].when), index))
+    barred = range(len(steps)) if shop.whole_jobs else reasons
+    return up_to(job, barred), f"{steps[first].id} waits: {reasons[first]}"
+
+
+def without_start_pins(job: Job) -> Job:
+    return replace(job, operations=tuple(_unpin_start(step) for step in job.operations))
+
+
+def _unpin_start(step: Operation) -> Operation:
+    if step.pinned_start is None:
+        return step
+    return replace(step, pinned_start=None, not_before=max(step.not_before, step.pinned_start))
+
+
+def _narrow(step: Operation, order: Order, shop: Conditions) -> tuple[Operation, str | None]:
+    material = [order.material[name] for name in ("", step.id) if name in order.material]
+    if None in material:
+        return step, "its material is missing"
+    if (arrives := max((time or 0 for time in material), default=0)) > shop.now:
+        step = replace(step, not_before=arrives)
+    if step.pinned_start is not None and step.pinned_start < max(shop.now, step.not_before):
+        step = _unpin_start(step)
+    obstacles = {name: _obstacle(name, choice, shop) for name, choice in step.choices.items()}
+    usable = [name for name, obstacle in obstacles.items() if obstacle is None]
+    if not usable:
+        return step, " and ".join(dict.fromkeys(filter(None, obstacles.values())))
+    usable = [name for name in usable if name not in shop.avoided] or usable
+    if len(usable) == len(step.choices) and shop.slowdown.keys().isdisjoint(usable):
+        return step, None
+    learned = order.predicted.get(step.id, {})
+    choices = {
+        name: _slowed(step.choices[name], 1 if name in learned else shop.slowdown.get(name, 1))
+        for name in usable
+    }
+    return replace(step, choices=choices), None
+
+
+def _obstacle(machine: str, choice: Choice, shop: Conditions) -> str | None:
+    if machine in shop.out:
+        return shop.out[machine]
+    for resource, amount in choice.needs:
+        if amount > shop.capacity[resource] and not choice.instant:
+            return f"too few of {resource} are there"
+    return None
+
+
+def _slowed(choice: Choice, factor: float) -> Choice:
+    return choice if factor == 1 else replace(choice, time=round(choice.time * factor))

@@ -1,0 +1,38 @@
+"""When the plan must move because time has passed and something has not happened."""
+
+from collections.abc import Iterator
+
+from twin_state.fold import timing
+from twin_state.fold.floor import Floor
+from twin_state.monitor.margins import Margins
+
+
+def deadlines(floor: Floor, margins: Margins) -> Iterator[tuple[int, str]]:
+    """Yield the last moment at which the plan still holds, and what is wrong after it."""
+    state, tolerance = floor.state, margins.tolerance
+    if max(state.ahead, state.behind) > tolerance:
+        yield -1, state.off_plan
+    for name, order in state.orders.items():
+        run = order.running
+        if run is not None and not state.stations[run.machine].down:
+            yield run.planned_end + tolerance, f"{name}/{run.operation} is running late"
+    for name, station in state.stations.items():
+        if station.down:
+            assumed = margins.repair_end(station.outages[-1], state.planned_at)
+            if assumed is not None:
+                yield assumed + tolerance, f"The repair of {name} takes longer than promised"
+            continue
+        for offer in station.offers:
+            if offer.ready is not None:
+                expected = max(timing.setup_end(floor, name, offer), offer.ready)
+                planned = max(state.plan[offer.job][0].start, expected)
+                what = f"{offer.job}/{offer.operation} has not started on {name}"
+                yield planned + margins.patience(planned - expected), what
+    # Work that is held up has one of the causes above, and then never gets this late. What does
+    # is stuck for a reason that only a new plan removes, such as parts in each other's way.
+    stalled = margins.longest_wait + 3 * tolerance
+    for slots in state.plan.values():
+        slot = slots[0]
+        offer = floor.offer(slot.machine, *slot.key)
+        if offer is None or offer.ready is None:
+            yield slot.start + stalled, f"{slot.job}/{slot.operation} is held up"

@@ -1,0 +1,96 @@
+"""The immediate answer to a disturbance: a valid plan that is as near the old one as it can be."""
+
+from collections.abc import Mapping, Sequence
+
+from twin_state.dispatch import Rule, build_plan
+from twin_state.fold.floor import Floor
+from twin_state.fold.records import Decided, Figures
+from twin_state.model.errors import NoPlanError
+from twin_state.model.plan import Plan, Slot
+from twin_state.model.problem import Problem
+from twin_state.monitor import wording
+from twin_state.monitor.adoption import adoption, changes_from, running_ends, whole_plan
+from twin_state.monitor.goals import goal_of
+from twin_state.monitor.margins import Margins
+from twin_state.monitor.residual import Residual, plan_in_force, residual
+from twin_state.monitor.retime import checked, plan_what_can_be, retimed
+
+_SECOND_TRY_OPERATIONS = 300
+"""Up to this size a repair has time to also try work elsewhere than on a broken machine."""
+
+
+def repair(floor: Floor, now: int, margins: Margins, slipped: str) -> Decided:
+    """Return the repair for the causes that the state has noted, or else for a slip in time."""
+    state = floor.state
+    rest, plan = plan_what_can_be(residual(floor, now, margins), lambda p: _plan(floor, p))
+    jobs = whole_plan(rest, plan)
+    changes = changes_from(floor, jobs)
+    trigger = wording.listing(state.causes) or slipped
+    ends = {name: run.planned_end for name, o in state.orders.items() if (run := o.running)}
+    after = _figures(floor, jobs, running_ends(rest))
+    before = _figures(floor, state.plan, ends) if state.version else {}
+    if state.version:
+        outcome = f"{wording.moves(changes)}, and {wording.effect(floor, before, after)}"
+    else:
+        makespan = wording.figure(floor, "makespan", after["makespan"])
+        outcome = f"a first plan by rule has a makespan of {makespan}"
+    wish = ""
+    if state.causes:
+        wish = "urgent"
+    elif 2 * (state.slip + changes.largest_shift) >= max(margins.typical, 4 * margins.jitter):
+        wish = "soon"
+    if floor.policy.strategy == "dispatch" or (
+        floor.policy.strategy == "right_shift" and state.version
+    ):
+        wish = ""
+    sentence = f"{trigger}: {outcome}{_concessions(floor, rest)}."
+    decision = Decided(now, "repaired", trigger, sentence, before, after, wish=wish)
+    return adoption(floor, rest, jobs, decision)
+
+
+def _plan(floor: Floor, problem: Problem) -> Plan:
+    state, policy = floor.state, floor.policy
+    if not state.version or (policy.strategy == "dispatch" and state.causes):
+        return checked(problem, build_plan(problem, Rule[policy.rule.upper()]))
+    old = plan_in_force(floor)
+    plan = retimed(problem, old, append=policy.strategy == "right_shift")
+    if policy.strategy != "optimise" or not state.causes:
+        return plan
+    other = _around_repairs(problem, old)
+    score = goal_of(floor, problem).score
+    return other if other and score(other.objectives) < score(plan.objectives) else plan
+
+
+def _around_repairs(problem: Problem, old: Plan) -> Plan | None:
+    """Return the plan with the work that a repair holds up placed anew, wherever it ends first."""
+    kept = [slot for slot in old.slots if slot.start >= problem.machine_start(slot.machine).up]
+    if len(kept) == len(old.slots) or len(old.slots) > _SECOND_TRY_OPERATIONS:
+        return None
+    try:
+        return retimed(problem, Plan(tuple(kept)))
+    except NoPlanError:
+        return None
+
+
+def _figures(floor: Floor, jobs: Mapping[str, Sequence[Slot]], running: dict[str, int]) -> Figures:
+    """Return the makespan, and the tardiness of the open orders."""
+    ends = running | {name: slots[-1].end for name, slots in jobs.items()}
+    done = max(station.last_end for station in floor.state.stations.values())
+    late = 0.0
+    for name, end in ends.items():
+        job = floor.job(floor.state.orders[name])
+        late += 0 if job.due is None else job.priority * max(end - job.due, 0)
+    units = floor.shop.timebase.units
+    return {"makespan": units(max([done, *ends.values()])), "tardiness": units(late)}
+
+
+def _concessions(floor: Floor, rest: Residual) -> str:
+    waiting = [name for name in rest.waiting if name not in floor.state.waiting]
+    notes = {
+        "must wait": waiting,
+        "cannot keep a pinned start": rest.missed_pins,
+        "must come off the line to clear a jam": rest.aside,
+    }
+    return "".join(
+        f"; {wording.listing(names, ', ')} {what}" for what, names in notes.items() if names
+    )

@@ -1,0 +1,230 @@
+"""The planning problem that is left: started work is summed up, the rest is free to move."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import chain, pairwise
+
+from twin_state.fold.floor import Floor
+from twin_state.fold.routes import remaining
+from twin_state.fold.state import Order
+from twin_state.model.plan import Plan, Slot
+from twin_state.model.problem import Holds, MachineStart, Part, Problem, Reservation
+from twin_state.model.shop import Job, RecoveryFrom
+from twin_state.monitor.eligible import Conditions, plannable
+from twin_state.monitor.margins import Margins
+from twin_state.monitor.underway import Underway, underway
+
+
+@dataclass(frozen=True, slots=True)
+class Residual:
+    problem: Problem
+    fixed: list[Underway]
+    waiting: dict[str, str]  # By job: why it is not, or not wholly, in the problem.
+    aside: tuple[str, ...] = ()  # Parts that the problem takes to be off the line.
+    missed_pins: tuple[str, ...] = ()
+
+
+def residual(floor: Floor, now: int, margins: Margins, unseen_too: bool = True) -> Residual:
+    fixed = underway(floor, now, margins, unseen_too)
+    active = {work.slot.job: work for work in fixed if work.stage != "preparing"}
+    conditions, reservations = _conditions(floor, fixed, now)
+    leading = _leading(floor, active) if floor.shop.permutation else []
+    jobs, waiting = _jobs(floor, active, conditions, leading)
+    for work in fixed:
+        if work.stage == "preparing" and work.slot.job in jobs:
+            jobs[work.slot.job] = _prepared(jobs[work.slot.job], work.slot)
+    parts = {
+        name: part
+        for name in jobs
+        if (part := _part(floor, floor.state.orders[name], active.get(name))) is not None
+    }
+    holding = {part.machine for part in parts.values() if part.holds is Holds.MACHINE}
+    on_machine = {work.slot.machine: work for work in fixed if not work.choice.instant}
+    machines = {
+        name: _machine_start(floor, name, on_machine.get(name), name in holding, now, margins)
+        for name in floor.shop.machines
+    }
+    ends = [work.slot.end for work in active.values()]
+    ends += [station.last_end for station in floor.state.stations.values()]
+    problem = Problem(
+        shop=replace(floor.shop, jobs=jobs, resources=conditions.capacity),
+        now=now,
+        machines=machines,
+        parts=parts,
+        reservations=reservations,
+        busy_until=max(ends),
+        leading=tuple(name for name in leading if name in jobs),
+        reference=plan_in_force(floor),
+    )
+    return Residual(problem, fixed, waiting)
+
+
+def plan_in_force(floor: Floor) -> Plan:
+    """Return the slots that are still to start, each job's first with its part's departure."""
+    state = floor.state
+    slots: list[Slot] = []
+    for name, planned in state.plan.items():
+        slots += [planned[0]._replace(sent=state.orders[name].departs or None), *planned[1:]]
+    return Plan(tuple(slots), version=state.version)
+
+
+def _conditions(
+    floor: Floor, fixed: list[Underway], now: int
+) -> tuple[Conditions, tuple[Reservation, ...]]:
+    state, capacity = floor.state, dict(floor.shop.resources)
+    reservations = []
+    for resource, (amount, until) in state.absent.items():
+        if until is None:
+            capacity[resource] -= amount
+        elif until > now:
+            reservations.append(Reservation(resource, amount, now, until))
+    for work in fixed:
+        for resource, amount in () if work.choice.instant else work.choice.needs:
+            if work.stuck:
+                capacity[resource] -= amount
+            elif work.slot.end > now:
+                reservations.append(Reservation(resource, amount, now, work.slot.end))
+    alerts = [alert for alert in state.alerts.values() if alert.machine is not None]
+    conditions = Conditions(
+        now=now,
+        out={
+            name: f"{name} is down until further notice"
+            for name, station in state.stations.items()
+            if station.down and station.outages[-1].expected is None
+        },
+        avoided=frozenset(str(alert.machine) for alert in alerts if alert.avoid),
+        slowdown={str(alert.machine): alert.slowdown for alert in alerts if alert.slowdown != 1},
+        capacity={name: max(amount, 0) for name, amount in capacity.items()},
+        short=capacity != floor.shop.resources,
+        whole_jobs=floor.blocking,
+    )
+    return conditions, tuple(reservations)
+
+
+def _jobs(
+    floor: Floor, active: dict[str, Underway], conditions: Conditions, leading: list[str]
+) -> tuple[dict[str, Job], dict[str, str]]:
+    orders = floor.state.orders
+    jobs, waiting = {}, {}
+    for name in dict.fromkeys([*leading, *orders]):
+        order, work = orders[name], active.get(name)
+        if order.ended:
+            continue
+        rest = floor.rest(order)
+        if work is not None and work.stage == "ready":
+            rest = remaining(rest, [work.slot.operation])
+        if work is not None and work.stuck:
+            job = replace(rest, operations=())
+            reason: str | None = f"{work.slot.operation} is interrupted: "
+            reason = f"{reason}{conditions.out[work.slot.machine]}"
+        else:
+            job, reason = plannable(rest, order, conditions)
+        if job.operations:
+            jobs[name] = job
+        if reason is not None:
+            waiting[name] = reason
+            if name in leading:
+                conditions = _behind(conditions, name, rest, job)
+    return {name: jobs[name] for name in orders if name in jobs}, waiting
+
+
+def _behind(conditions: Conditions, name: str, rest: Job, planned: Job) -> Conditions:
+    """In a permutation shop, no job may pass a waiting one on the machines it still needs."""
+    needed = {
+        machine: f"{name} must go first on {machine}"
+        for step in rest.operations
+        if step.id not in planned.index
+        for machine, choice in step.choices.items()
+        if not choice.instant
+    }
+    return replace(conditions, out={**needed, **conditions.out})
+
+
+def _prepared(job: Job, slot: Slot) -> Job:
+    """Return the job without the part of a setup that its machine is already doing."""
+    if slot.operation not in job.index:
+        return job
+    steps = list(job.operations)
+    step = job.operation(slot.operation)
+    choice = step.choices.get(slot.machine)
+    if choice is None:
+        return job
+    # Without any time at all it would become a step that does not take the machine.
+    choice = replace(choice, setup=0 if choice.time else min(choice.setup, 1))
+    steps[job.index[step.id]] = replace(step, choices={**step.choices, slot.machine: choice})
+    return replace(job, operations=tuple(steps))
+
+
+def _part(floor: Floor, order: Order, work: Underway | None) -> Part | None:
+    if work is not None:
+        holds = floor.blocking and not work.choice.instant
+        return Part(work.slot.machine, work.slot.end, Holds.MACHINE if holds else Holds.NOTHING)
+    place = order.place
+    if place is None:
+        return None
+    if place.state == "on":
+        return Part(place.machine, place.since, Holds.MACHINE)
+    return Part(
+        place.machine, place.since, Holds.BUFFER if in_buffer(floor, order) else Holds.NOTHING
+    )
+
+
+def in_buffer(floor: Floor, order: Order) -> bool:
+    """Whether the part has a place in a finite buffer, or is on its way to one."""
+    place = order.place
+    if place is None or place.state != "sent" or place.origin == place.machine:
+        return False
+    slots = floor.state.plan.get(order.spec.id)
+    passing = bool(slots and slots[0].setup_start == slots[0].end)
+    return floor.shop.machines[place.machine].buffer is not None and not passing
+
+
+def _machine_start(
+    floor: Floor, name: str, work: Underway | None, held: bool, now: int, margins: Margins
+) -> MachineStart:
+    station, mode = floor.state.stations[name], floor.shop.machines[name].recovery_from
+    up = max(margins.repair_end(station.outages[-1], now) or 0, now) if station.down else 0
+    load = station.spent.get("busy", 0)
+    if work is None:
+        recovery = station.recovery_start
+        if station.part is not None and not held and mode is RecoveryFrom.LEAVING:
+            recovery = now  # Its part is about to be set aside.
+        return MachineStart(up, up, station.family, recovery, load)
+    slot, family = work.slot, floor.job(floor.state.orders[work.slot.job]).family
+    if work.stage == "preparing":
+        return MachineStart(max(slot.end, up), up, family, None, load)
+    entry = slot.setup_start if floor.shop.machines[name].attached else slot.start
+    recovery = (entry, slot.end, None if held else slot.end)[mode - 1]
+    return MachineStart(max(slot.end, up), up, family, recovery, load + work.choice.time)
+
+
+def _leading(floor: Floor, active: dict[str, Underway]) -> list[str]:
+    """Return the jobs in the line, in the order that past and planned sequences agree on."""
+    visits: dict[str, list[tuple[int, str]]] = {name: [] for name in floor.shop.machines}
+    for name, order in floor.state.orders.items():
+        for run in order.runs.values():
+            if not floor.choice(order, run.operation, run.machine).instant:
+                visits.setdefault(run.machine, []).append((run.start, name))
+    for name, work in active.items():
+        if work.stage == "ready" and not work.choice.instant:
+            visits[work.slot.machine].append((work.slot.start, name))
+    entered = list(dict.fromkeys(name for _, name in sorted(chain(*visits.values()))))
+    past = {machine: [name for _, name in sorted(seen)] for machine, seen in visits.items()}
+    sequences = [
+        past[machine] + [slot.job for slot in queue if slot.setup_start < slot.end]
+        for machine, queue in floor.queues.items()
+    ]
+    return _common_order(entered, sequences) or entered
+
+
+def _common_order(jobs: list[str], sequences: Iterable[list[str]]) -> list[str] | None:
+    members = set(jobs)
+    sorter = TopologicalSorter[str](dict.fromkeys(jobs, ()))
+    for sequence in sequences:
+        for first, second in pairwise(dict.fromkeys(job for job in sequence if job in members)):
+            sorter.add(second, first)
+    try:
+        return list(sorter.static_order())
+    except CycleError:
+        return None

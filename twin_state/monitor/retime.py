@@ -1,0 +1,192 @@
+"""Makes a valid plan for a residual problem out of an older plan, or out of nothing."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from twin_state.check import check_plan
+from twin_state.dispatch import build_plan, shift_plan
+from twin_state.model.errors import NoPlanError
+from twin_state.model.objectives import scored
+from twin_state.model.plan import Plan, Slot
+from twin_state.model.problem import Holds, MachineStart, Problem
+from twin_state.monitor.eligible import without_start_pins
+from twin_state.monitor.residual import Residual
+
+Planner = Callable[[Problem], Plan]
+
+
+def retimed(problem: Problem, plan: Plan, append: bool = False) -> Plan:
+    """Return the plan's machines and orders at valid times, or raise `NoPlanError`.
+
+    Retiming is greedy, and with buffers or operators it can spoil what a search arranged. So the
+    old times stand if they are still valid and retiming would end any job later.
+    """
+    kept = _trimmed(problem, plan)
+    try:
+        shifted = checked(problem, shift_plan(problem, plan, append))
+    except NoPlanError:
+        if check_plan(problem, kept):
+            raise
+        return scored(problem, kept)
+    ends = {slot.job: slot.end for slot in kept.in_order}
+    worse = any(slot.end > ends.get(slot.job, 0) for slot in shifted.slots)
+    if worse and _may_stand(problem, kept) and not check_plan(problem, kept):
+        return scored(problem, kept)
+    return shifted
+
+
+def _may_stand(problem: Problem, plan: Plan) -> bool:
+    """A quick look that spares most repairs a second full check."""
+    return len(plan.by_job) == len(problem.shop.jobs) and all(
+        slot.setup_start >= max(problem.now, problem.machine_start(slot.machine).free)
+        for slot in plan.slots
+        if slot.setup_start < slot.end
+    )
+
+
+def checked(problem: Problem, plan: Plan) -> Plan:
+    if violations := check_plan(problem, plan):
+        raise NoPlanError(str(violations[0]))
+    return plan
+
+
+def plan_what_can_be(rest: Residual, planner: Planner) -> tuple[Residual, Plan]:
+    """Return a checked plan, and the problem as it had to be eased for one to exist.
+
+    Pinned starts give way first, then parts that jam the line, then jobs that have no room.
+    """
+    for ease in (lambda same: same, _missed_pins_freed, _all_pins_freed, _parts_set_aside):
+        eased = ease(rest)
+        if eased is not None:
+            rest = eased
+            try:
+                return rest, planner(rest.problem)
+            except NoPlanError:
+                continue
+    return _without_jobs_that_fail(rest, planner)
+
+
+def _trimmed(problem: Problem, plan: Plan) -> Plan:
+    """Return the plan's slots that the problem still has, at the times they had."""
+    slots: list[Slot] = []
+    for name, job in problem.shop.jobs.items():
+        part, departure = problem.parts.get(name), None
+        for slot in plan.by_job.get(name, ()):
+            if slot.operation not in job.index:
+                departure = slot.leave
+            elif slots and slots[-1].job == name:
+                slots.append(slot if slot.sent is None else slot._replace(sent=None))
+            elif part is None:
+                slots.append(slot._replace(sent=None))
+            else:
+                stays = part.machine == slot.machine and part.holds is not Holds.MACHINE
+                planned = 0 if stays else departure or slot.sent or 0
+                slots.append(slot._replace(sent=max(planned, part.ready, problem.now)))
+    return Plan(tuple(slots))
+
+
+def _only(problem: Problem, names: list[str]) -> Problem:
+    jobs = {name: problem.shop.jobs[name] for name in names}
+    machines = dict(problem.machines)
+    for name, part in problem.parts.items():
+        if name not in jobs and part.holds is Holds.MACHINE:
+            machines[part.machine] = _vacated(problem, part.machine, part.ready)
+    return replace(
+        problem,
+        shop=replace(problem.shop, jobs=jobs),
+        machines=machines,
+        parts={name: part for name, part in problem.parts.items() if name in jobs},
+        leading=tuple(name for name in problem.leading if name in jobs),
+    )
+
+
+def _vacated(problem: Problem, machine: str, ready: int) -> MachineStart:
+    start = problem.machine_start(machine)
+    if start.recovery_start is not None:
+        return start
+    return replace(start, recovery_start=max(ready, problem.now))
+
+
+def _pinned(problem: Problem) -> list[str]:
+    return [
+        name
+        for name, job in problem.shop.jobs.items()
+        if any(step.pinned_start is not None for step in job.operations)
+    ]
+
+
+def _freed(rest: Residual, names: list[str]) -> Residual | None:
+    if not names:
+        return None
+    shop = rest.problem.shop
+    jobs = {**shop.jobs, **{name: without_start_pins(shop.jobs[name]) for name in names}}
+    problem = replace(rest.problem, shop=replace(shop, jobs=jobs))
+    return replace(rest, problem=problem, missed_pins=(*rest.missed_pins, *names))
+
+
+def _missed_pins_freed(rest: Residual) -> Residual | None:
+    """Keep as many jobs' pins as can be met together."""
+    met: list[str] = []
+    missed = []
+    for name in _pinned(rest.problem):
+        try:
+            build_plan(_only(rest.problem, [*met, name]))
+            met.append(name)
+        except NoPlanError:
+            missed.append(name)
+    return _freed(rest, missed)
+
+
+def _all_pins_freed(rest: Residual) -> Residual | None:
+    return _freed(rest, _pinned(rest.problem))
+
+
+def _parts_set_aside(rest: Residual) -> Residual | None:
+    problem = rest.problem
+    busy = {work.slot.job for work in rest.fixed if work.stage != "preparing"}
+    jamming = {name: p for name, p in problem.parts.items() if p.holds is not Holds.NOTHING}
+    if not jamming or _refusals(problem):
+        return None
+    machines = dict(problem.machines)
+    for part in jamming.values():
+        if part.holds is Holds.MACHINE:
+            machines[part.machine] = _vacated(problem, part.machine, part.ready)
+    parts = {name: replace(part, holds=Holds.NOTHING) for name, part in problem.parts.items()}
+    aside = tuple(name for name in jamming if name not in busy)
+    return replace(rest, problem=replace(problem, parts=parts, machines=machines), aside=aside)
+
+
+def _refusals(problem: Problem) -> dict[str, str]:
+    """Return the jobs that have no plan even with the shop to themselves."""
+    reasons = {}
+    for name in problem.shop.jobs:
+        try:
+            build_plan(_only(problem, [name]))
+        except NoPlanError as error:
+            reasons[name] = error.cause
+    return reasons
+
+
+def _without_jobs_that_fail(rest: Residual, planner: Planner) -> tuple[Residual, Plan]:
+    problem = rest.problem
+    reasons = _refusals(problem)
+    jobs, planned = problem.shop.jobs, problem.reference.by_job if problem.reference else {}
+    names = [name for name in jobs if name not in reasons]
+    names.sort(
+        key=lambda name: (name not in problem.parts, name not in planned, -jobs[name].priority)
+    )
+    kept: list[str] = []
+    plan = scored(_only(problem, []), Plan())
+    # Halving finds the few jobs that do not fit without planning the shop once for every job.
+    batches = [names]
+    while batches:
+        batch = batches.pop()
+        try:
+            plan = planner(_only(problem, kept + batch))
+            kept += batch
+        except NoPlanError as error:
+            if len(batch) > 1:
+                batches += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
+            elif batch:
+                reasons[batch[0]] = f"there is no room for it: {error.cause}"
+    return replace(rest, problem=_only(problem, kept), waiting=rest.waiting | reasons), plan

@@ -1,0 +1,180 @@
+"""Asks for a search, and decides what becomes of its answer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from twin_state.fold.floor import Floor
+from twin_state.fold.records import Decided, Figures, Option, Proposed, Record
+from twin_state.fold.rows import from_rows, to_rows
+from twin_state.fold.state import Proposal
+from twin_state.model.errors import NoPlanError
+from twin_state.model.plan import Plan
+from twin_state.model.problem import Problem
+from twin_state.model.search import Request, Result
+from twin_state.monitor import wording
+from twin_state.monitor.adoption import adoption, changes_from, whole_plan
+from twin_state.monitor.goals import goal_of, is_worth_it, wants_front
+from twin_state.monitor.horizon import advanced, joined
+from twin_state.monitor.margins import Margins
+from twin_state.monitor.residual import Residual, plan_in_force, residual
+from twin_state.monitor.retime import plan_what_can_be, retimed
+
+Verifier = Callable[[Problem, Plan], str | None]
+
+MAX_OPTIONS = 12
+_SEARCH_OVERHEAD = 1.1
+
+
+@dataclass(frozen=True, slots=True)
+class Ticket:
+    """What the twin needs to know of a search when its answer comes."""
+
+    wish: int
+    trigger: str
+    frozen: Plan
+    until: int
+    restarts: int = 0  # How many searches in a row were given up for this one.
+
+
+def outlook(floor: Floor, now: int, margins: Margins) -> tuple[Residual, Plan]:
+    """Return what a search may change, and the plan in force as a valid plan for it."""
+    old = plan_in_force(floor)
+    rest = residual(floor, now, margins, unseen_too=False)
+    return plan_what_can_be(rest, lambda problem: retimed(problem, old))
+
+
+def ask(floor: Floor, now: int, margins: Margins, speed: float) -> tuple[Request, Ticket] | None:
+    """Return the search to run, or None if there is nothing that it could change."""
+    state, policy = floor.state, floor.policy
+    rest, plan = outlook(floor, now, margins)
+    problem, frozen = rest.problem, Plan()
+    horizon = floor.ms(policy.frozen) if state.answered else 0
+    if rest.fixed:
+        # The shop moves on during the search, so it starts from where the shop will be by then.
+        horizon = max(horizon, round(policy.time_limit_s * 1000 * speed * _SEARCH_OVERHEAD))
+    if horizon:
+        later, head = advanced(problem, plan, now + horizon)
+        try:
+            problem, frozen, plan = later, head, retimed(later, plan)
+        except NoPlanError:
+            return None
+    if not problem.shop.jobs:
+        return None
+    goal = goal_of(floor, rest.problem)
+    request = Request(
+        # The first plan by rule is nothing to stay close to.
+        problem=problem if state.answered else replace(problem, reference=None),
+        goal=goal,
+        method=policy.method,
+        time_limit_s=policy.time_limit_s,
+        iterations=policy.iterations,
+        seed=state.wish,
+        warm_start=plan,
+        pareto=wants_front(floor, goal),
+    )
+    return request, Ticket(state.wish, state.wish_reason, frozen, problem.now)
+
+
+def consider(
+    floor: Floor,
+    ticket: Ticket,
+    result: Result | str,
+    now: int,
+    margins: Margins,
+    verifiers: Sequence[Verifier],
+) -> tuple[Record, ...]:
+    state = floor.state
+
+    def decided(outcome: str, sentence: str) -> Decided:
+        return Decided(now, outcome, ticket.trigger, sentence, answers=ticket.wish)
+
+    if isinstance(result, str):
+        return (decided("failed", f"The search failed, so the repaired plan stays: {result}"),)
+    approving = floor.policy.mode == "approve"
+    if state.causes or (approving and state.urgent > ticket.wish):
+        return (decided("dropped", "The shop changed during the search, so it is run again."),)
+    rest, current = outlook(floor, now, margins)
+    try:
+        plan = _verified(rest.problem, joined(ticket.frozen, result.plan, ticket.until), verifiers)
+    except NoPlanError as error:
+        return (decided("dropped", f"The optimised plan was dropped: {error.cause}."),)
+    before, after = _figures(floor, rest, current), _figures(floor, rest, plan)
+    front = [option.objectives for option in result.front]
+    old, new = dict(current.objectives), dict(plan.objectives)
+    if not state.answered:
+        new["deviation"] = old["deviation"]
+    better = is_worth_it(floor, rest.problem, old, new, front)
+    jobs = whole_plan(rest, plan)
+    change = (
+        f"{wording.effect(floor, before, after)}, and {wording.moves(changes_from(floor, jobs))}"
+    )
+    if not better:
+        decision = decided("kept", "The search found no plan that is enough better to switch to.")
+    elif approving:
+        decision = decided("proposed", f"An optimised plan awaits approval: {change}.")
+    else:
+        decision = adoption(floor, rest, jobs, decided("switched", f"Optimised: {change}."))
+    decision = replace(decision, before=before, after=after)
+    if decision.outcome != "proposed" and not (floor.policy.pareto and len(front) > 1):
+        return (decision,)
+    options = [_option(plan, after), *_alternatives(floor, rest, ticket, result)]
+    in_force = after if decision.outcome == "switched" else before
+    waits = decision.outcome == "proposed"
+    return decision, Proposed(now, tuple(options), in_force, awaits_approval=waits)
+
+
+def carry_out(
+    floor: Floor, proposal: Proposal, now: int, margins: Margins, verifiers: Sequence[Verifier]
+) -> Decided:
+    """Return the switch to the plan that a person chose, brought up to date."""
+    trigger = f"Proposal {proposal.id} was approved"
+    rows = from_rows(proposal.record.options[proposal.chosen or 0].jobs)
+    chosen = Plan(tuple(slot for slots in rows.values() for slot in slots))
+    rest, current = outlook(floor, now, margins)
+    try:
+        plan = _verified(rest.problem, chosen, verifiers)
+    except NoPlanError as error:
+        sentence = f"{trigger}, but it no longer fits: {error.cause}."
+        return Decided(now, "dropped", trigger, sentence, wish="soon", by=proposal.by)
+    before, after = _figures(floor, rest, current), _figures(floor, rest, plan)
+    jobs = whole_plan(rest, plan)
+    moves = wording.moves(changes_from(floor, jobs))
+    sentence = f"{trigger}: {wording.effect(floor, before, after)}, and {moves}."
+    decision = Decided(now, "switched", trigger, sentence, before, after, by=proposal.by)
+    return adoption(floor, rest, jobs, decision)
+
+
+def _verified(problem: Problem, plan: Plan, verifiers: Sequence[Verifier]) -> Plan:
+    """The one gate for optimised plans: rebased, checked, and then put to every verifier."""
+    plan = retimed(problem, plan)
+    for verify in verifiers:
+        if (objection := verify(problem, plan)) is not None:
+            raise NoPlanError(objection)
+    return plan
+
+
+def _figures(floor: Floor, rest: Residual, plan: Plan) -> Figures:
+    names = dict.fromkeys([*goal_of(floor, rest.problem).names, "makespan"])
+    return {name: plan.objectives[name] for name in names}
+
+
+def _option(plan: Plan, figures: Figures) -> Option:
+    return Option(figures, {name: to_rows(slots) for name, slots in plan.by_job.items()})
+
+
+def _alternatives(floor: Floor, rest: Residual, ticket: Ticket, result: Result) -> list[Option]:
+    """Return an even sample of the front, its ends included."""
+    others = [plan for plan in result.front if plan.objectives != result.plan.objectives]
+    if not floor.policy.pareto:
+        return []
+    if len(others) >= MAX_OPTIONS:
+        step = (len(others) - 1) / (MAX_OPTIONS - 2)
+        others = [others[round(index * step)] for index in range(MAX_OPTIONS - 1)]
+    options = []
+    for other in others:
+        try:
+            plan = retimed(rest.problem, joined(ticket.frozen, other, ticket.until))
+        except NoPlanError:
+            continue
+        options.append(_option(plan, _figures(floor, rest, plan)))
+    return options

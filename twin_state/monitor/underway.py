@@ -1,0 +1,78 @@
+"""Work that no new plan may move: what runs, and what a machine may be just starting."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from twin_state.fold import timing
+from twin_state.fold.floor import Floor
+from twin_state.fold.state import Offer, Order, Run
+from twin_state.model.calendar import Calendar
+from twin_state.model.plan import Slot
+from twin_state.model.shop import Choice
+from twin_state.monitor.margins import Margins
+
+
+class Underway(NamedTuple):
+    slot: Slot
+    choice: Choice
+    stage: str  # running, ready or preparing. A slot that is preparing ends with its setup.
+    stuck: bool = False  # On a machine that is down until further notice.
+
+
+def underway(floor: Floor, now: int, margins: Margins, unseen_too: bool) -> list[Underway]:
+    """Return the fixed work. Go-aheads to machines never heard from count with `unseen_too`."""
+    state = floor.state
+    work = [
+        _running(floor, order, run, now, margins)
+        for order in state.orders.values()
+        if (run := order.running) is not None
+    ]
+    listening = floor.policy.mode != "observe"
+    for name, station in state.stations.items():
+        if unseen_too or (listening and station.seen is not None):
+            for offer in station.offers:
+                work += _offered(floor, name, offer, now, margins)
+    return work
+
+
+def fits(calendar: Calendar, choice: Choice, start: int, setup: int) -> bool:
+    """Whether the calendar lets an operation begin at this moment."""
+    length = setup + choice.time
+    return calendar.fit(start, min(length, 1) if choice.pausable else length) == start
+
+
+def _running(floor: Floor, order: Order, run: Run, now: int, margins: Margins) -> Underway:
+    station = floor.state.stations[run.machine]
+    repaired = margins.repair_end(station.outages[-1], now) if station.down else None
+    end = timing.due(floor, order, run, max(repaired or now, now))
+    choice = floor.choice(order, run.operation, run.machine)
+    if end < now:
+        calendar = floor.shop.machines[run.machine].calendar
+        pauses = choice.pausable or bool(timing.interruptions(floor, run))
+        over = timing.worked(floor, order, run, end, now)
+        # Work that is late is likelier to be later still, and each guess costs a replan.
+        guess = timing.after(calendar, pauses, now, max(over // 2, 1))
+        end = run.planned_end if run.planned_end > now else guess
+    slot = Slot(order.spec.id, run.operation, run.machine, run.setup_start, run.start, end, end)
+    return Underway(slot, choice, "running", stuck=station.down and repaired is None)
+
+
+def _offered(
+    floor: Floor, machine: str, offer: Offer, now: int, margins: Margins
+) -> Iterator[Underway]:
+    state = floor.state
+    choice = floor.choice(state.orders[offer.job], offer.operation, machine)
+    calendar = floor.shop.machines[machine].calendar
+    start = max(timing.setup_end(floor, machine, offer), now)
+    if offer.ready is None:
+        # Operators held for a setup must not be the ones that the part is still waiting for.
+        if not choice.needs or state.plan[offer.job][0].operation == offer.operation:
+            slot = Slot(offer.job, offer.operation, machine, offer.at, start, start, start)
+            yield Underway(slot, choice, "preparing")
+        return
+    in_time = start <= timing.setup_end(floor, machine, offer) + margins.jitter
+    if in_time or state.stations[machine].setup or fits(calendar, choice, start, 0):
+        end = timing.after(calendar, choice.pausable, start, choice.time)
+        begins = offer.at if offer.setup else min(start, now)
+        slot = Slot(offer.job, offer.operation, machine, begins, start, end, end)
+        yield Underway(slot, choice, "ready")

@@ -1,0 +1,142 @@
+"""A shop's twin without I/O or a clock: records go in, decisions and views come out."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, Self
+
+from twin_state.fold.apply import apply
+from twin_state.fold.floor import Floor
+from twin_state.fold.records import Received, Record, ShopEdited, record_from_json, record_to_json
+from twin_state.fold.snapshot import restore, snapshot
+from twin_state.fold.state import State
+from twin_state.model.plan import Plan
+from twin_state.model.problem import Problem
+from twin_state.model.search import Result
+from twin_state.model.shop import Shop
+from twin_state.model.spec import ShopSpec
+from twin_state.monitor.monitor import Monitor, Review
+from twin_state.monitor.search import Ticket
+from twin_state.views.gantt import gantt_view
+from twin_state.views.overview import state_view
+from twin_state.views.plan import plan_view, queues_view
+
+__all__ = [
+    "Received",
+    "Record",
+    "Review",
+    "ShopEdited",
+    "Ticket",
+    "Twin",
+    "record_from_json",
+    "record_to_json",
+]
+
+Json = dict[str, Any]
+
+
+class Twin:
+    """Only `apply` and `settle` change the state. Times are milliseconds from time zero.
+
+    `speed` is shop time per real time, and 0 in virtual time. It tells the monitor how much delay
+    to put down to the network and how long a search takes; the fold does not depend on it.
+    """
+
+    def __init__(self, spec: ShopSpec, zero: datetime, speed: float = 0) -> None:
+        self._attach(Floor.new(spec, zero), speed)
+
+    def _attach(self, floor: Floor, speed: float) -> None:
+        self.floor = floor
+        self._monitor = Monitor(floor, speed)
+
+    @property
+    def spec(self) -> ShopSpec:
+        return self.floor.state.spec
+
+    @property
+    def shop(self) -> Shop:
+        """The machines and rules, with the orders that are still open."""
+        return self.floor.open_shop()
+
+    @property
+    def state(self) -> State:
+        """For reading only."""
+        return self.floor.state
+
+    @property
+    def version(self) -> int:
+        """The number of the plan in force; 0 before the first."""
+        return self.floor.state.version
+
+    @property
+    def revision(self) -> int:
+        """Rises whenever `queues` or `plan_json` may have changed. Telemetry leaves it alone."""
+        return self.floor.state.revision
+
+    @property
+    def verifiers(self) -> list[Callable[[Problem, Plan], str | None]]:
+        """Further tests of an optimised plan before dispatch. Each returns its objection."""
+        return self._monitor.verifiers
+
+    def apply(self, record: Record) -> None:
+        """Fold one record in. An impossible one raises `InputError` and changes nothing."""
+        apply(self.floor, record)
+
+    def review(self, now: int, pending: Ticket | None = None, *, search: bool = True) -> Review:
+        """Return the next step: records to log and apply, or else perhaps a search to run.
+
+        Ask again after applying records. `pending` is the search under way; a request that comes
+        all the same replaces it. With `search=False` none is asked for, and the wish is kept.
+        """
+        return self._monitor.review(now, pending, search)
+
+    def settle(self, now: int, pending: Ticket | None = None, *, search: bool = True) -> Review:
+        """Review and apply until nothing is left to do. Log the records before publishing."""
+        records: list[Record] = []
+        while (step := self.review(now, pending, search=search)).records:
+            for record in step.records:
+                self.apply(record)
+            records += step.records
+        return Review(tuple(records), step.request, step.ticket)
+
+    def consider(self, ticket: Ticket, result: Result | str, now: int) -> tuple[Record, ...]:
+        """Return what to log and apply for a search's answer, or for the reason it has none."""
+        return self._monitor.consider(ticket, result, now)
+
+    def next_review(self, now: int) -> int | None:
+        """Return when a settled twin next needs a review if no event comes first."""
+        return self._monitor.next_review(now)
+
+    def problem(self, now: int) -> Problem:
+        """Return the work that can still be planned, and the floor it starts from."""
+        return self._monitor.outlook(now)[0]
+
+    def outlook(self, now: int) -> tuple[Problem, Plan]:
+        """Return `problem(now)` and the plan in force, retimed to be valid for it."""
+        return self._monitor.outlook(now)
+
+    def queues(self, now: int) -> dict[str, Json]:
+        """Return each machine's queue; none in observe mode."""
+        return queues_view(self.floor)
+
+    def plan_json(self) -> Json:
+        return plan_view(self.floor)
+
+    def view(self, now: int) -> Json:
+        return state_view(self.floor, now)
+
+    def gantt(self, now: int, start: int | None = None, end: int | None = None) -> Json:
+        return gantt_view(self.floor, now, start, end)
+
+    def snapshot(self) -> Json:
+        return snapshot(self.floor.state)
+
+    @classmethod
+    def restore(cls, data: Json, speed: float = 0) -> Self:
+        """Return the twin of a snapshot. `InputError` means: replay the log instead."""
+        twin = cls.__new__(cls)
+        twin._attach(Floor(restore(data)), speed)
+        return twin
+
+    def copy(self) -> Self:
+        """Return an independent twin that runs in virtual time."""
+        return self.restore(self.snapshot())

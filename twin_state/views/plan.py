@@ -1,0 +1,89 @@
+"""What goes out over MQTT: the plan in force and each machine's queue."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from twin_state.fold.floor import Floor
+from twin_state.fold.jobs import pieces_for
+from twin_state.fold.state import Run
+from twin_state.model.plan import Slot
+from twin_state.model.plan_json import slot_to_json
+from twin_state.views.figures import objectives
+
+Json = dict[str, Any]
+
+
+def plan_view(floor: Floor) -> Json:
+    state = floor.state
+    rows = [(slot, "finished" if run.end is not None else "running") for slot, run in runs(floor)]
+    rows += [(slot, "planned") for slots in state.plan.values() for slot in slots]
+    rows.sort(key=lambda row: (row[0].start, row[0].end))
+    return {
+        "version": state.version,
+        "objectives": objectives(floor),
+        "operations": [
+            slot_to_json(slot, floor.shop) | {"status": status} for slot, status in rows
+        ],
+        "waiting": [{"job": job, "reason": reason} for job, reason in state.waiting.items()],
+    }
+
+
+def runs(floor: Floor) -> Iterator[tuple[Slot, Run]]:
+    """Yield started work that is still remembered. What runs ends when the plan says."""
+    for orders in (floor.state.archive, floor.state.orders):
+        for name, order in orders.items():
+            for run in order.runs.values():
+                end = max(run.planned_end, run.start) if run.end is None else run.end
+                blocked = order.departs if floor.blocking and name in floor.state.plan else end
+                leave = max(blocked if run.leave is None else run.leave, end)
+                times = (run.setup_start, run.start, end, leave)
+                yield Slot(name, run.operation, run.machine, *times), run
+
+
+def queues_view(floor: Floor) -> dict[str, Json]:
+    if floor.policy.mode == "observe":
+        return {}
+    return {
+        name: {
+            "version": floor.state.version,
+            "operations": [entry(floor, slot) for slot in floor.queues[name]],
+            "aside": list(station.aside),
+            "current": _current(floor, station.job),
+            "down": station.down,
+        }
+        for name, station in floor.state.stations.items()
+    }
+
+
+def _current(floor: Floor, job: str | None) -> Json | None:
+    if job is None:
+        return None
+    return {"job": job, "operation": floor.run_of(floor.state.orders[job]).operation}
+
+
+def entry(floor: Floor, slot: Slot) -> Json:
+    state, units = floor.state, floor.shop.timebase.units
+    order, slots = state.orders[slot.job], state.plan[slot.job]
+    job, place = floor.job(order), order.place
+    offer = floor.offer(slot.machine, slot.job, slot.operation)
+    ready = offer is not None and offer.ready is not None
+    there = place is not None and place.machine == slot.machine and place.state != "on"
+    calendar = floor.shop.machines[slot.machine].calendar
+    setup = calendar.open_time(slot.setup_start, slot.start) if offer is None else offer.setup
+    return {
+        "job": slot.job,
+        "operation": slot.operation,
+        "start": units(slot.start),
+        "end": units(slot.end),
+        "ready": ready,
+        "setup_start": units(
+            slot.setup_start if offer is None else min(offer.at, slot.setup_start)
+        ),
+        "setup": units(setup),
+        "time": units(job.operation(slot.operation).choices[slot.machine].time),
+        "quantity": pieces_for(order, slot.operation),
+        "family": job.family,
+        "fetch": ready or (floor.tracks_parts and there and slot == slots[0]),
+        "prepare": offer is not None and not ready,
+        "last": slot == slots[-1] and slot.job not in state.waiting,
+    }

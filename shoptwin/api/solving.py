@@ -14,7 +14,7 @@ from twin_state.model.errors import InputError, unknown
 from twin_state.model.goal import Goal
 from twin_state.model.objectives import scored
 from twin_state.model.problem import Problem
-from twin_state.model.search import METHODS, Request, Result
+from twin_state.model.search import METHODS, Request
 
 DEFAULT_TIME_LIMIT_S = 2.0
 _MAX_COUNT = 2**63 - 1
@@ -91,7 +91,7 @@ def search(shop: Shop, request: Request, progress: bool, stop: Event | None = No
             f"a front needs two to four objectives, such as makespan,energy, not {','.join(names)}"
         )
     printer = ProgressPrinter(names) if progress else None
-    result = optimise(request, printer, stop) if shop.jobs else Result(model.Plan())
+    result = optimise(request, printer, stop)
     if printer:
         printer.flush()
     found = result.front if request.pareto and result.front else (result.plan,)

@@ -5,6 +5,7 @@ import locale
 import logging
 import os
 import sys
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -93,6 +94,7 @@ def decode(data: bytes, name: str) -> Text:
     content = content.lstrip("\ufeff").rstrip("\x1a\0")  # Old Windows tools end files in Ctrl-Z.
     if "\0" in content:
         raise InputError(f"{name}: this is not a text file")
+    content = unicodedata.normalize("NFC", content)  # macOS keeps accents apart from letters.
     return Text(name, content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
 
 
@@ -114,17 +116,26 @@ def _decode_unmarked(data: bytes, name: str) -> str:
         first = error.start
     if b"\0" in data:
         raise InputError(f"{name}: this is not a text file")
+    line, is_named = data.count(b"\n", 0, first) + 1, bool(os.environ.get(ENCODING_VARIABLE))
+    if not is_named and _is_mostly_utf8(data):
+        raise InputError(f"{name}:{line}: the file is UTF-8, but this line is not; type it again")
     try:
         content = data.decode(_code_page())
     except LookupError:
         raise InputError(f"{ENCODING_VARIABLE}: unknown code page {_code_page()!r}") from None
-    if not os.environ.get(ENCODING_VARIABLE):  # Code pages cannot be told apart, so say which.
+    if not is_named:  # Code pages cannot be told apart, so say which was taken.
         _log.warning(
             "%s:%d: not UTF-8, so read as %s. If names look wrong, save the file as UTF-8 "
             "or name its code page in %s.",
-            *(name, data.count(b"\n", 0, first) + 1, _code_page(), ENCODING_VARIABLE),
+            *(name, line, _code_page(), ENCODING_VARIABLE),
         )
     return content
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 2 * text.count("\ufffd") <= beyond_ascii
 
 
 def _code_page() -> str:

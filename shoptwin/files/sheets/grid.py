@@ -1,5 +1,6 @@
 """A sheet as rows of cells, whichever kind of file it came from."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -59,8 +60,10 @@ def column_letters(column: int) -> str:
 
 
 def tidy(text: str) -> str:
-    """Drop the spaces and unseen marks that come along with pasted text."""
-    return (text if text.isascii() else text.translate(_INVISIBLE).replace("\xa0", " ")).strip()
+    """Drop the spaces and unseen marks that come with pasted text, and join accents to letters."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE).replace("\xa0", " "))
+    return text.strip()
 
 
 def add_line(sheet: Sheet, row: int, cells: dict[int, Any]) -> None:

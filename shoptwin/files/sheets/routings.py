@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from shoptwin.files.sheets.tagged import needs
+from shoptwin.files.sheets.tagged import needs, require_distinct
 from shoptwin.files.sheets.values import Row, Value
 from twin_state.model.errors import InputError
 
@@ -39,6 +39,7 @@ def read_products(rows: Iterable[Row]) -> list[Value]:
         product.family = _agreed(product.family, row.text("Family"), "product")
         operation.needs = _agreed(operation.needs, needs(row), "operation")
         _add_choice(row, operation)
+    require_distinct("product", (product.id for product in products.values()))
     return [_tagged(product) for product in products.values()]
 
 
@@ -82,6 +83,7 @@ def _agreed(earlier: Value | None, later: Value | None, owner: str) -> Value | N
 
 def _in_order(product: _Product) -> list[_Operation]:
     operations = list(product.operations.values())
+    require_distinct("operation", (operation.id for operation in operations))
     stepped = sorted(((o.step, o) for o in operations if o.step), key=lambda pair: pair[0].value)
     for (before, other), (step, _) in pairwise(stepped):
         if before.value == step.value:

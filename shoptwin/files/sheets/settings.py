@@ -68,7 +68,5 @@ def _set_conventions(given: dict[str, Row], conventions: Conventions) -> None:
                 raise word.cell.error(f"{name} is one of {choices}, not {word.value[:40]!r}")
             chosen[name] = words[word.value.lower()]
     conventions.unit_s = chosen.get("Time unit", conventions.unit_s)
-    if "Decimal mark" in chosen:
-        conventions.decimal_marks = {chosen["Decimal mark"]}
-    if "Date order" in chosen:
-        conventions.date_orders = {chosen["Date order"]}
+    conventions.decimal_mark = chosen.get("Decimal mark")
+    conventions.date_order = chosen.get("Date order")

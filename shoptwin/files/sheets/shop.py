@@ -10,7 +10,7 @@ from shoptwin.files.sheets.layout import Layout
 from shoptwin.files.sheets.routings import read_products
 from shoptwin.files.sheets.settings import read_settings
 from shoptwin.files.sheets.table import Table
-from shoptwin.files.sheets.tagged import needs, to_document
+from shoptwin.files.sheets.tagged import needs, require_distinct, to_document
 from shoptwin.files.sheets.values import Conventions, Row, Value, rows
 from twin_state.model.errors import unknown
 from twin_state.model.spec import WEEKDAYS
@@ -27,8 +27,7 @@ def shop_document(tables: dict[Layout, Table], name: str, default_id: str) -> Do
         return rows(tables.get(kind), conventions)
 
     products = read_products(of(layout.ROUTINGS))
-    listed = layout.MACHINES in tables
-    machines = [_machine(row) for row in of(layout.MACHINES)] if listed else _named_in(products)
+    machines = [_machine(row) for row in of(layout.MACHINES)] or _named_in(products)
     by_id = {machine.value["id"].value: machine.value for machine in machines}
     for row in of(layout.SHIFTS):
         owner = _owner(row, by_id) if row.text("Machine") else shop
@@ -83,6 +82,7 @@ def _named_in(products: list[Value]) -> list[Value]:
         for operation in product.value["operations"]:
             for name, choice in operation.value["machines"].items():
                 machines.setdefault(name, Value({"id": Value(name, choice.cell)}, choice.cell))
+    require_distinct("machine", (machine.value["id"] for machine in machines.values()))
     return list(machines.values())
 
 

@@ -10,6 +10,7 @@ from shoptwin.files.sheets.layout import HEADER_ROWS, Layout, heading_key, headi
 from twin_state.model.errors import InputError
 
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "customer"}
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
 _MISSPELT = 0.8  # How alike a heading must be to a missing one to count as a slip of it.
 
 _log = logging.getLogger(__name__)
@@ -55,6 +56,8 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
     header = sheet.lines[first]
     columns = _columns(sheet, header, layout)
     lines = [line for line in sheet.lines[first + 1 :] if _is_data(line, header, columns)]
+    if lines and _is_total(lines[-1], layout, columns):
+        _log.warning("%s, row %d: not read, as it holds totals", sheet.name, lines.pop()[0])
     _require_headings(sheet, header, lines)
     return Table(sheet, columns, lines)
 
@@ -96,9 +99,16 @@ def _columns(sheet: Sheet, header: Line, layout: Layout) -> dict[str, Column]:
 
 def _is_data(line: Line, header: Line, columns: dict[str, Column]) -> bool:
     cells = line[1]
-    is_comment = list(cells) == [0] and str(cells[0]).startswith("# ")
+    is_comment = list(cells) == [0] and str(cells[0]).startswith(("# ", "```"))
     is_read = any(column.index in cells for column in columns.values())
     return is_read and not is_comment and cells != header[1]
+
+
+def _is_total(line: Line, layout: Layout, columns: dict[str, Column]) -> bool:
+    cells = line[1]
+    if heading_key(str(cells[min(cells)])) not in _TOTALS:
+        return False
+    return len(layout.needed) == 1 or any(columns[n].index not in cells for n in layout.needed)
 
 
 def _require_headings(sheet: Sheet, header: Line, lines: list[Line]) -> None:

@@ -1,6 +1,8 @@
 """Data whose values remember their cells, turned into plain data that can blame them."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 from shoptwin.files.document import Document
@@ -17,7 +19,7 @@ def to_document(tagged: Any, name: str) -> Document:
     def locate(error: InputError) -> InputError:
         cause = error.cause
         if "`start`" in cause:
-            cause += " (in spreadsheets: the setting Start in the Shop table)"
+            cause += " (in spreadsheets: the setting Start in the Shop table, or --start)"
         around = (error.place[:length] for length in range(len(error.place), 0, -1))
         cell = next((cells[place] for place in around if place in cells), None)
         return (
@@ -37,6 +39,19 @@ def _plain(item: Any, place: Place, cells: dict[Place, Cell]) -> Any:
     if isinstance(item, list):
         return [_plain(inner, (*place, index), cells) for index, inner in enumerate(item)]
     return item
+
+
+def require_distinct(kind: str, names: Iterable[Value]) -> None:
+    """Refuse near twins among names that rows bring into being, as a slip would split one in two."""
+    seen: dict[str, Value] = {}
+    for name in names:
+        key = "".join(unicodedata.normalize("NFKC", name.value).casefold().split()).rstrip(".")
+        other = seen.setdefault(key, name)
+        if other is not name:
+            raise name.cell.error(
+                f"{kind} {name.value!r} is nearly {other.value!r} of row {other.cell.row}; "
+                "spell them alike, or tell them apart"
+            )
 
 
 def needs(row: Row) -> Value | None:

@@ -1,6 +1,7 @@
 """Reads a row's cells as names, numbers and dates. What could mean two things is refused."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
@@ -15,7 +16,7 @@ _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(
     ("no", "n", "false", "0"), False
 )
 _FORMULA_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#+)")
-_NOTHING = ("-", "\u2013", "\u2014", "n/a", "na", "null", "none", "nan")
+_NOTHING = ("-", "\u2013", "\u2014", "n/a", "na", "null", "none")
 _WITH_UNIT = re.compile(rf"(.*\d) ?({'|'.join(UNIT_SECONDS)})", re.IGNORECASE)
 _ELAPSED = re.compile(r"([0-9]{1,6}):([0-5][0-9]):([0-5][0-9])")
 _SERIAL_DAYS = (43_831, 54_789)  # The years 2020 to 2049, as spreadsheets count days.
@@ -32,16 +33,27 @@ class Value(NamedTuple):
 
 @dataclass
 class Conventions:
-    """How the files at hand write things: as the Shop table says, or as other cells prove."""
+    """How the files at hand write things: as the Shop table says, or as other cells prove.
+
+    Proof counts within one file only, since two files may come from two programs.
+    """
 
     unit_s: int = 60
-    decimal_marks: set[str] = field(default_factory=set)
-    date_orders: set[str] = field(default_factory=set)
+    decimal_mark: str | None = None
+    date_order: str | None = None
+    _marks: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    _orders: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
 
     def learn(self, tables: Iterable[Table]) -> None:
         for table in tables:
-            self.decimal_marks |= _proved(table, _NUMERIC + _DATED, numerals.readings)
-            self.date_orders |= _proved(table, _DATED, dates.readings)
+            self._marks[table.sheet.file] |= _proved(table, _NUMERIC + _DATED, numerals.readings)
+            self._orders[table.sheet.file] |= _proved(table, _DATED, dates.readings)
+
+    def decimal_marks(self, table: Table) -> set[str]:
+        return {self.decimal_mark} if self.decimal_mark else self._marks[table.sheet.file]
+
+    def date_orders(self, table: Table) -> set[str]:
+        return {self.date_order} if self.date_order else self._orders[table.sheet.file]
 
 
 def _proved(table: Table, names: tuple[str, ...], read: Callable[[str], Mapping]) -> set[str]:
@@ -129,13 +141,16 @@ class Row:
 
     def _decimal_mark(self, text: str, name: str, whole: bool) -> str:
         """Return the decimal mark for a text such as 1,250, which is a number with either."""
-        if len(self.conventions.decimal_marks) == 1:
-            return next(iter(self.conventions.decimal_marks))
+        marks, found = self.conventions.decimal_marks(self.table), numerals.readings(text)
+        if len(marks) == 1:
+            return next(iter(marks))
+        low, high = sorted(found.values())
+        if whole and low != int(low):
+            return max(found, key=found.__getitem__)
         # Spreadsheets separate cells by semicolons where the comma is the decimal mark.
         usual = {",": ".", ";": ","}.get(self.table.sheet.delimiter or "")
-        if usual and not self.conventions.decimal_marks and (usual in text) != whole:
+        if usual and not marks and (usual in text) != whole:
             return usual
-        low, high = sorted(numerals.readings(text).values())
         raise self.cell(name).error(
             f"{text!r} could be {low:g} or {high:g}; write it without a thousands separator and "
             "with other than three decimals, or set Decimal mark in the Shop table"
@@ -175,7 +190,7 @@ class Row:
         if not has_unit and _is_serial(raw) and self._lacks_plain_times(name):
             raise self.cell(name).error(
                 f"{text} could be a date that lost its format, or a time from time zero; format "
-                f"it as a date, or put the unit in the heading, as in '{name} (min)'"
+                "it as a date, or put the unit in the heading, as in 'Due (min)'"
             )
         return self._duration(raw, name)
 
@@ -189,8 +204,8 @@ class Row:
     def _date(self, found: dict[str, date], text: str, name: str) -> date:
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        if len(self.conventions.date_orders) == 1:
-            return found[next(iter(self.conventions.date_orders))]
+        if len(orders := self.conventions.date_orders(self.table)) == 1:
+            return found[next(iter(orders))]
         raise self.cell(name).error(
             f"{text!r} could be {found[dates.DAY_FIRST]:%d %B %Y} or "
             f"{found[dates.MONTH_FIRST]:%d %B %Y}; write it as year-month-day, "

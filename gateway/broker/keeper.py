@@ -1,0 +1,71 @@
+"""Runs a server for as long as standard input stays open, and starts it again if it dies.
+
+A pipe closes however its owner ends, so even `kill -9` of the twin leaves no broker behind.
+Usage: python keeper.py LOCK_FILE PROGRAM [ARGUMENT ...]
+"""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from twin_state.log.lock import FileLock
+
+_HANDOVER_S = 15  # The broker of a twin that was just killed may still be closing its files.
+_STOP_S = 10
+
+
+def _wait_for_end_of_input(ended: threading.Event) -> None:
+    os.read(sys.stdin.fileno(), 1)
+    ended.set()
+
+
+def _say(line: bytes) -> None:
+    with contextlib.suppress(OSError):
+        os.write(sys.stdout.fileno(), line)
+
+
+def _relay(lines: Iterable[bytes]) -> None:
+    # Writing straight to a dead twin's pipe would end the server before it had closed its files.
+    for line in lines:
+        _say(line)
+
+
+def _serve(command: list[str], ended: threading.Event) -> None:
+    server = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    )
+    _say(b"%d\n" % server.pid)
+    threading.Thread(target=_relay, args=(server.stderr,), daemon=True).start()
+    while server.poll() is None and not ended.wait(0.2):
+        pass
+    server.terminate()
+    try:
+        server.wait(_STOP_S)
+    except subprocess.TimeoutExpired:
+        server.kill()
+        server.wait()
+
+
+def main(lock_file: str, *command: str) -> int:
+    # A service manager signals every process at once, and the twin needs its broker to sign off.
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    ended = threading.Event()
+    threading.Thread(target=_wait_for_end_of_input, args=(ended,), daemon=True).start()
+    lock, deadline = FileLock(Path(lock_file)), time.monotonic() + _HANDOVER_S
+    while not lock.acquire(wait_s=0.2):
+        if ended.is_set() or time.monotonic() > deadline:
+            return 1
+    while not ended.is_set():
+        _serve(list(command), ended)
+        ended.wait(0.5)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

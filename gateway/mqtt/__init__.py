@@ -1,0 +1,1 @@
+"""The twin's own MQTT topics, and its connection to a broker."""

@@ -1,0 +1,101 @@
+"""The optimizer's process. It talks in pickled pairs of kind and content over its own pipes.
+
+In: `warm` or `solve` with a request, and `stop`. Out: `alive` every second, `say` with a message,
+`searching` when compiling is over, and one of `done`, `refused` or `failed` for each request.
+"""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from functools import partial
+from typing import Any, BinaryIO
+
+import psutil
+
+from twin_state.model.errors import InputError
+from twin_state.model.search import Request
+
+Task = tuple[str, Request, threading.Event]
+
+_NICENESS = 5
+
+
+class _Output:
+    def __init__(self, pipe: BinaryIO) -> None:
+        self._pipe, self._lock = pipe, threading.Lock()
+
+    def send(self, kind: str, content: Any = None) -> None:
+        data = pickle.dumps((kind, content), pickle.HIGHEST_PROTOCOL)
+        with self._lock:
+            try:
+                self._pipe.write(data)
+                self._pipe.flush()
+            except OSError:
+                os._exit(0)
+
+
+def _listen(pipe: BinaryIO, tasks: "queue.SimpleQueue[Task]") -> None:
+    stop = threading.Event()
+    try:
+        while True:
+            kind, request = pickle.load(pipe)
+            if kind == "stop":
+                stop.set()
+            else:
+                stop = threading.Event()
+                tasks.put((kind, request, stop))
+    finally:
+        os._exit(0)  # The pipe closes however the twin ends, so this process is never left behind.
+
+
+def _beat(output: _Output) -> None:
+    while True:
+        output.send("alive")
+        time.sleep(1)
+
+
+def _perform(task: Task, output: _Output) -> Any:
+    from optimizer.solve import solve, warm_up
+
+    kind, request, stop = task
+    say = partial(output.send, "say")
+    warm_up(request.problem, request.method, say, request.goal, request.pareto)
+    if kind == "warm":
+        return None
+    output.send("searching")
+    return solve(request, stop=stop)
+
+
+def _give_way() -> None:
+    """Search takes every core, and a breakdown must not have to wait for one."""
+    with suppress(psutil.Error, OSError):
+        me = psutil.Process()
+        me.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or me.nice() + _NICENESS)
+
+
+def main() -> None:
+    _give_way()
+    # Our own copies of the pipes, so that nothing a library prints can get between the messages.
+    pipe_in, output = os.fdopen(os.dup(0), "rb"), _Output(os.fdopen(os.dup(1), "wb"))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(pipe_in, tasks), daemon=True).start()
+    threading.Thread(target=_beat, args=(output,), daemon=True).start()
+    while True:
+        try:
+            output.send("done", _perform(tasks.get(), output))
+        except InputError as error:
+            output.send("refused", error)
+        except Exception:
+            output.send("failed", traceback.format_exc())
+
+
+if __name__ == "__main__":
+    main()

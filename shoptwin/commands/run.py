@@ -1,0 +1,132 @@
+"""`shoptwin run`: the live twin."""
+
+import logging
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from twin_state.model.errors import InputError
+
+if TYPE_CHECKING:
+    from gateway.mqtt.url import BrokerUrl
+    from gateway.sources import SourcesSpec
+    from twin_state.model.spec import ShopSpec
+
+
+def _option(metavar: str, text: str, *names: str) -> typer.models.OptionInfo:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="The shop file, or the name of an example.")],
+    sources: Annotated[
+        Path | None, _option("FILE", "Machines that speak in their own signals.")
+    ] = None,
+    broker: Annotated[
+        str | None, _option("URL", "Such as mqtt://HOST:PORT. Default: the embedded broker.")
+    ] = None,
+    listen: Annotated[
+        str | None,
+        _option("URL", "Where the embedded broker listens. Default: mqtt://127.0.0.1:1883."),
+    ] = None,
+    data: Annotated[
+        Path | None, _option("DIR", "The data folder. Default: shoptwin-data/<shop id>.")
+    ] = None,
+    http: Annotated[
+        str | None, _option("HOST:PORT", "For the page and the API. Default: 127.0.0.1:8080.")
+    ] = None,
+    speed: Annotated[
+        float | None, _option("N", "Shop time per real time. Default: as last time, at first 1.")
+    ] = None,
+    file_format: Annotated[
+        str | None, _option("FORMAT", "For a benchmark file, as in solve.", "--format")
+    ] = None,
+    mode: Annotated[
+        Literal["observe", "approve", "automatic"] | None,
+        typer.Option(help="Replaces the mode in the shop's policy.", show_default=False),
+    ] = None,
+    users: Annotated[Path | None, _option("FILE", "Who may log in. Needed off loopback.")] = None,
+    tls_cert: Annotated[
+        Path | None, _option("FILE", "PEM certificate for HTTPS and for --listen mqtts://.")
+    ] = None,
+    tls_key: Annotated[Path | None, _option("FILE", "The certificate's private key.")] = None,
+    retention: Annotated[
+        float, typer.Option(metavar="DAYS", help="How long telemetry is kept.")
+    ] = 7,
+    log_format: Annotated[
+        Literal["auto", "text", "json"], typer.Option(help="auto is text on a terminal.")
+    ] = "auto",
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], typer.Option(help="The least that is logged.")
+    ] = "info",
+) -> None:
+    """Follow a shop live, and keep its machines supplied with a plan."""
+    from shoptwin.live.signals import until_stopped
+
+    with until_stopped():
+        from gateway.mqtt.url import BrokerUrl
+        from shoptwin.http.address import HttpAddress
+        from shoptwin.http.server import HttpServer
+        from shoptwin.http.users import broker_logins, read_users
+        from shoptwin.live import LiveTwin
+        from shoptwin.live.folders import default_folder
+        from shoptwin.live.logs import configure_logs
+
+        if broker is not None and listen is not None:
+            raise InputError("--listen is for the embedded broker, which --broker replaces")
+        spec = _read_shop(file, file_format, mode)
+        people = read_users(users) if users else []
+        url = None if broker is None else BrokerUrl.parse(broker)
+        address = HttpAddress.parse(http)
+        address.check(people, tls_cert, tls_key)
+        secrets = [url.password if url else None, *(user.password for user in people)]
+        configure_logs(log_format, log_level, secrets)
+        live = LiveTwin(
+            spec,
+            data or default_folder(spec.id),
+            broker=url,
+            listen=_listen_address(listen, tls_cert, tls_key),
+            logins=broker_logins(people),
+            speed=speed,
+            sources=_read_sources(sources, spec) if sources else None,
+            retention_days=retention,
+        )
+        log = logging.getLogger("shoptwin.twin")
+        with live, HttpServer(live, address, users=people, cert=tls_cert, key=tls_key) as server:
+            facts = {"shop": spec.id, "http": server.url, "broker": str(live.broker)}
+            facts["data"] = str(live.data_dir)
+            text = "shop %s is live at %s; broker %s; data in %s"
+            log.info(text, *facts.values(), extra={"facts": facts})
+            while live.failure is None:
+                time.sleep(0.5)
+            raise live.failure
+    logging.getLogger("shoptwin.twin").info("stopped")
+
+
+def _read_shop(file: Path, file_format: str | None, mode: str | None) -> "ShopSpec":
+    from shoptwin.files import read_shop
+
+    spec = read_shop(file, file_format)
+    if mode is None:
+        return spec
+    return spec.model_copy(update={"policy": spec.policy.model_copy(update={"mode": mode})})
+
+
+def _read_sources(path: Path, spec: "ShopSpec") -> "SourcesSpec":
+    from gateway.sources import SourcesSpec
+    from shoptwin.files import read_model
+
+    machines = [machine.id for machine in spec.machines]
+    return read_model(path, SourcesSpec, lambda sources: sources.check(machines)).beside(path)
+
+
+def _listen_address(listen: str | None, cert: Path | None, key: Path | None) -> "BrokerUrl":
+    from gateway.mqtt.url import DEFAULT_BROKER, BrokerUrl
+
+    address = BrokerUrl.parse(listen or DEFAULT_BROKER)
+    if address.tls and not address.cert and cert and key:
+        return replace(address, cert=str(cert), key=str(key))
+    return address

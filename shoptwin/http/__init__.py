@@ -1,0 +1,1 @@
+"""The HTTP API. FastAPI is slow to import, so nothing is imported here."""

@@ -1,0 +1,107 @@
+"""Work off the intake path: supervised threads, change subscriptions and the log's upkeep."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from shoptwin.live.core import Core, Listener
+from twin_state.log.store import StorageError
+from twin_state.twin import Record
+
+Work = Callable[[threading.Event], object]
+
+_log = logging.getLogger("shoptwin.twin")
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1, 60
+_JOIN_S = 5
+_MAX_WAITING_RECORDS = 100_000
+_UPKEEP_S = 0.5
+_BETWEEN_DELETIONS_S = 0.01
+
+
+class Threads:
+    """Runs each piece of work until it returns, and starts it again, ever later, if it raises."""
+
+    def __init__(self) -> None:
+        self.stopping = threading.Event()
+        self.faults: dict[str, str | None] = {}
+        self._threads: list[threading.Thread] = []
+
+    def start(self, name: str, work: Work) -> None:
+        self.faults[name] = None
+        thread = threading.Thread(target=self._supervise, args=(name, work), name=name, daemon=True)
+        self._threads.append(thread)
+        thread.start()
+
+    def join(self) -> None:
+        deadline = time.monotonic() + _JOIN_S
+        for thread in self._threads:
+            thread.join(max(0, deadline - time.monotonic()))
+
+    def _supervise(self, name: str, work: Work) -> None:
+        pause_s = _FIRST_PAUSE_S
+        while not self.stopping.is_set():
+            try:
+                self.faults[name] = None
+                work(self.stopping)
+                return
+            except Exception as error:
+                if self.stopping.is_set():
+                    return
+                _log.exception("%s failed, and starts again in %d s", name, pause_s)
+                self.faults[name] = f"failed with {type(error).__name__}; see the twin's log"
+            self.stopping.wait(pause_s)
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+
+class Subscriptions:
+    """Hands new records to callbacks. If they fall far behind, the oldest are skipped."""
+
+    def __init__(self) -> None:
+        self._callbacks: list[Listener] = []
+        self._waiting: deque[Record] = deque(maxlen=_MAX_WAITING_RECORDS)
+        self.news = threading.Event()
+
+    def add(self, callback: Listener) -> Callable[[], None]:
+        def remove() -> None:
+            with suppress(ValueError):
+                self._callbacks.remove(callback)
+
+        self._callbacks.append(callback)
+        return remove
+
+    def hear(self, records: Sequence[Record]) -> None:
+        if self._callbacks:
+            self._waiting.extend(records)
+            self.news.set()
+
+    def run(self, stopping: threading.Event) -> None:
+        while self._waiting or not stopping.is_set():
+            self.news.wait(_UPKEEP_S)
+            self.news.clear()
+            records = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            for callback in list(self._callbacks) if records else ():
+                try:
+                    callback(records)
+                except Exception:
+                    _log.exception("a subscriber failed")
+
+
+def save_snapshot(core: Core, *, only_if_due: bool = True) -> None:
+    with core.lock:
+        snapshot = core.ledger.snapshot(only_if_due=only_if_due)
+    if snapshot:
+        with suppress(StorageError):  # Intake reports a full disk; a snapshot only saves time.
+            core.ledger.log.save_snapshot(*snapshot)
+
+
+def keep_up(core: Core, retention_ms: int, stopping: threading.Event) -> None:
+    """Take snapshots, and delete telemetry past its retention in steps too small to be felt."""
+    more = False
+    while not stopping.wait(_BETWEEN_DELETIONS_S if more else _UPKEEP_S):
+        save_snapshot(core)
+        more = False
+        with suppress(StorageError):
+            more = core.ledger.log.expire(core.now() - retention_ms)

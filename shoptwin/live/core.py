@@ -1,0 +1,104 @@
+"""The ledger behind a lock, with the clock and the state of the disk. All threads meet here."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from gateway.mqtt.clock import ShopClock
+from shoptwin.live.metrics import Metrics
+from twin_state.log.history import Rejected
+from twin_state.log.ledger import Arrival, Ledger, Outcome
+from twin_state.log.store import EXPIRING, StorageError
+from twin_state.twin import Record, Twin
+
+T = TypeVar("T")
+Listener = Callable[[Sequence[Record]], object]
+
+_log = logging.getLogger("shoptwin.twin")
+_PROBE_S = 0.5
+_COMPLAINT_S = 1
+
+
+class Core:
+    """`listeners` hear of records once they are on disk, in order and under the lock."""
+
+    def __init__(self, ledger: Ledger, clock: ShopClock, metrics: Metrics) -> None:
+        self.ledger, self.clock, self.metrics = ledger, clock, metrics
+        self.lock = threading.RLock()
+        self.news = threading.Event()  # Set when the monitor has something to look at.
+        self.listeners: list[Listener] = []
+        self.disk_fault: str | None = None
+        self._latest = ledger.log.totals.at
+        self._probe_at = self._complain_at = 0.0
+        self._unreported = 0
+
+    def now(self) -> int:
+        """Return shop time, which never runs backwards even if the computer's clock does."""
+        return max(self._latest, self.clock.now())
+
+    def read(self, look: Callable[[Twin, int], T]) -> T:
+        with self.lock:
+            return look(self.ledger.twin, self.now())
+
+    def take(self, arrivals: Sequence[Arrival], *, all_or_none: bool = False) -> list[Outcome]:
+        with self.writing() as now:
+            began, revision = time.perf_counter(), self.ledger.twin.revision
+            taken = self.ledger.take(arrivals, now, self.clock.to_shop, all_or_none=all_or_none)
+            self.metrics.commit.observe(time.perf_counter() - began)
+            self.announce(taken.records)
+            self._complain(taken.rejected)
+            moved = self.ledger.twin.revision != revision
+        if moved or any(record.event.type not in EXPIRING for record in taken.records):
+            self.news.set()
+        return taken.outcomes
+
+    def decide(self, decide: Callable[[Twin, int], Sequence[Record]]) -> None:
+        with self.writing() as now:
+            records = decide(self.ledger.twin, now)
+            self.ledger.record(records)
+            self.announce(records)
+        self.news.set()
+
+    def announce(self, records: Sequence[Record]) -> None:
+        for listener in self.listeners if records else ():
+            listener(records)
+
+    @contextmanager
+    def writing(self) -> Iterator[int]:
+        """Take the lock and give the time. While the disk is full, refuse before folding."""
+        with self.lock:
+            try:
+                if self.disk_fault:
+                    self._recover()
+                self._latest = self.now()
+                yield self._latest
+            except StorageError as error:
+                if not self.disk_fault:
+                    _log.error(
+                        "%s. Is the disk of %s full? No event is acknowledged until there is room",
+                        error,
+                        self.ledger.log.folder,
+                    )
+                    self.disk_fault = f"{error}; is the disk full?"
+                raise
+
+    def _recover(self) -> None:
+        if time.monotonic() < self._probe_at:
+            raise StorageError(self.disk_fault)
+        self._probe_at = time.monotonic() + _PROBE_S
+        self.ledger.log.probe()
+        self.disk_fault = None
+        _log.info("the log can be written again")
+
+    def _complain(self, rejected: Sequence[Rejected]) -> None:
+        """A device that sends nothing but rubbish must not flood the journal."""
+        self._unreported += len(rejected)
+        if rejected and time.monotonic() >= self._complain_at:
+            more = f" (and {self._unreported - 1} more)" if self._unreported > 1 else ""
+            _log.warning(
+                "rejected an event from %s: %s%s", rejected[0].by, rejected[0].reason, more
+            )
+            self._complain_at, self._unreported = time.monotonic() + _COMPLAINT_S, 0

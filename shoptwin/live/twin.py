@@ -1,0 +1,206 @@
+"""Starts and stops the parts of a live twin, and is the way in for everything around it."""
+
+import json
+import logging
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from gateway.broker import EmbeddedBroker
+from gateway.mqtt.client import TwinClient
+from gateway.mqtt.topics import Topics
+from gateway.mqtt.url import BrokerUrl
+from optimizer.service import LocalOptimizer, OptimizerClient
+from shoptwin.live.background import Subscriptions, Threads, keep_up, save_snapshot
+from shoptwin.live.control import Control
+from shoptwin.live.core import Core, Listener
+from shoptwin.live.health import Health, part
+from shoptwin.live.metrics import Metrics
+from shoptwin.live.opening import check_speed, open_ledger
+from shoptwin.live.planner import Planner
+from shoptwin.live.publisher import Publisher
+from twin_state.log.ledger import Outcome
+from twin_state.log.store import EventLog
+from twin_state.model.errors import InputError
+from twin_state.model.spec import ShopSpec
+from twin_state.model.timebase import DAY_MS
+from twin_state.twin import Record, Twin
+
+if TYPE_CHECKING:
+    from gateway.sources import SourcesSpec
+
+T = TypeVar("T")
+Json = dict[str, Any]
+
+RETENTION_DAYS = 7.0
+
+_log = logging.getLogger("shoptwin.twin")
+
+
+class LiveTwin:
+    """A context manager. Once entered, every method is thread-safe.
+
+    Without a `broker` it runs the embedded one on `listen`, with `logins` if any. An `optimizer`
+    that is passed in stays the caller's to close.
+    """
+
+    def __init__(
+        self,
+        spec: ShopSpec,
+        data_dir: Path | str,
+        *,
+        broker: str | BrokerUrl | None = None,
+        listen: str | BrokerUrl = "mqtt://127.0.0.1:0",
+        logins: Mapping[str, str] | None = None,
+        speed: float | None = None,
+        sources: "SourcesSpec | None" = None,
+        optimizer: OptimizerClient | None = None,
+        retention_days: float = RETENTION_DAYS,
+    ) -> None:
+        check_speed(speed)
+        if not 0 <= retention_days <= 36_500:
+            raise InputError(f"the retention is 0 to 36500 days, not {retention_days:g}")
+        self.spec, self.data_dir, self.topics = spec, Path(data_dir), Topics(spec.id)
+        self.metrics = Metrics()
+        self.failure: Exception | None = None  # Why the twin cannot go on; it should be left.
+        self._embedded = (
+            None if broker else EmbeddedBroker(self.data_dir / "broker", listen, logins)
+        )
+        self.broker = self._embedded.address if self._embedded else BrokerUrl.parse(broker or "")
+        self._speed, self._sources, self._optimizer = speed, sources, optimizer
+        self._retention_ms = round(retention_days * DAY_MS)
+        self._threads, self._subscriptions = Threads(), Subscriptions()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            try:
+                self._start(stack)
+            except OSError as error:
+                raise InputError(f"cannot start on {self.data_dir}: {error}") from None
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def _start(self, stack: ExitStack) -> None:
+        self.log = stack.enter_context(EventLog(self.data_dir))
+        self.history = self.log.history
+        if self._embedded:
+            stack.enter_context(self._embedded)
+        ledger, self.clock = open_ledger(self.log, self.spec, self._speed)
+        self._core = core = Core(ledger, self.clock, self.metrics)
+        stack.callback(save_snapshot, core, only_if_due=False)
+        stack.callback(self._threads.join)
+        optimizer = self._optimizer or stack.enter_context(LocalOptimizer())
+        own_broker = self._embedded is not None
+        client = TwinClient(self.broker, self.topics, core.take, self._fail, own_broker=own_broker)
+        self._planner = Planner(core, optimizer)
+        publisher = Publisher(core, self.topics, client.outbox)
+        control = Control(core, self._planner, publisher)
+        core.listeners.append(self._subscriptions.hear)
+        self._health = Health(core, control, client, optimizer)
+        control.step()  # There is a plan before anyone can ask for it.
+        stack.enter_context(client)
+        stack.callback(self._signal_stop)
+        self._threads.start("control", control.run)
+        self._threads.start("planner", self._planner.run)
+        self._threads.start("subscriptions", self._subscriptions.run)
+        self._threads.start("upkeep", partial(keep_up, core, self._retention_ms))
+        if self._sources is not None:
+            self._start_sources(self._sources, publisher, stack)
+
+    def _start_sources(self, spec: "SourcesSpec", publisher: Publisher, stack: ExitStack) -> None:
+        from gateway.sources import Sources
+
+        shop = self.read(lambda twin, _: twin.shop)
+        sources = Sources(spec, shop, self.broker, self.data_dir, partial(self.submit, by="source"))
+        with self._core.lock:
+            sources.dispatch(publisher.queues)
+            publisher.followers.append(sources.dispatch)
+        stack.enter_context(sources)
+        self._health.reporters.append(sources.health)
+
+    def _signal_stop(self) -> None:
+        self._threads.stopping.set()
+        self._planner.ask(None)
+        self._core.news.set()
+        self._subscriptions.news.set()
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = error
+
+    def now(self) -> int:
+        """Return milliseconds from time zero."""
+        return self._core.now()
+
+    def submit(
+        self, events: Iterable[Any], by: str = "api", *, all_or_none: bool = False
+    ) -> list[Outcome]:
+        """Take events, as JSON data or bytes, and return once they are on disk.
+
+        Raises `OSError`, and stores none, while the disk is full.
+        """
+        arrivals = [
+            (by, event if isinstance(event, bytes) else json.dumps(event, default=str).encode())
+            for event in events
+        ]
+        return self._core.take(arrivals, all_or_none=all_or_none)
+
+    def read(self, look: Callable[[Twin, int], T]) -> T:
+        """Call `look(twin, now)` while nothing changes. Intake waits meanwhile, so be brief:
+        take a `twin.copy()` for anything long."""
+        return self._core.read(look)
+
+    def decide(self, decide: Callable[[Twin, int], Sequence[Record]], by: str = "") -> None:
+        """Log and apply the records that `decide(twin, now)` returns, all or none."""
+        self._core.decide(decide)
+        if by:
+            _log.info("%s made a decision", by, extra={"facts": {"by": by}})
+
+    def state(self) -> Json:
+        """Return the body of `/api/state`."""
+        return self.read(lambda twin, now: {**twin.view(now), "events": self.log.totals.events()})
+
+    def plan(self) -> Json:
+        return self.read(lambda twin, _: twin.plan_json())
+
+    def subscribe(self, callback: Listener) -> Callable[[], None]:
+        """Call back, from another thread, with records that have just been stored.
+
+        Return the function that ends it. A reader that must miss nothing uses a cursor of `log`.
+        """
+        return self._subscriptions.add(callback)
+
+    def attach(
+        self,
+        name: str,
+        service: Callable[["LiveTwin", threading.Event], object],
+        health: Callable[[], tuple[bool, str]] | None = None,
+    ) -> None:
+        """Run `service(live, stopping)` in a thread of its own, and again if it raises.
+
+        `health` says whether it is well and how, for the list of connections.
+        """
+
+        def report() -> list[Json]:
+            fault = self._threads.faults[name]
+            well, detail = (False, fault) if fault else health() if health else (True, "running")
+            return [part(name, "service", well, detail)]
+
+        self._threads.start(name, partial(service, self))
+        self._health.reporters.append(report)
+
+    def health(self) -> list[Json]:
+        """Return each part's `name`, `kind`, `connected` and `detail`."""
+        return self._health.parts()
+
+    def not_ready(self) -> list[str]:
+        """Return the parts that keep the twin from taking events and dispatching work."""
+        return [part["name"] for part in self._health.vital() if not part["connected"]]
+
+    def wait_for_optimizer(self, timeout_s: float | None = None) -> bool:
+        return self._planner.ready.wait(timeout_s)

@@ -1,0 +1,1 @@
+"""The event log: the data folder, and the twin rebuilt from it."""

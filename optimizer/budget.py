@@ -55,6 +55,14 @@ class Budget:
         """Return whether to stop after this many iterations."""
         return self.used(done) >= 1.0
 
+    def part(self, share: float, done: int = 0, most: float = 1.0) -> "Budget":
+        """Return a new budget for a share of what is left, and at most this share of the whole."""
+        seconds = min(share * (self.seconds - self.elapsed()), most * self.seconds)
+        if self.iterations is None:
+            return Budget(seconds, None, self.threads, self.stop)
+        steps = min(share * max(self.iterations - done, 0), most * self.iterations)
+        return Budget(seconds, int(steps), self.threads, self.stop)
+
     def slices(self, fixed: int = 64) -> Iterator[int]:
         """Yield how many iterations to run next, until the budget is spent.
 

@@ -47,9 +47,9 @@ def _move_shares(data: ShopArrays, weights: np.ndarray, ties: np.ndarray) -> np.
     shares[moves.REORDER] = 25 * (1 - data.jobs.chain.mean())
     shares[moves.MACHINE] = 25 * flexible
     shares[moves.BRANCH] = 5 * (len(data.forks) > 0)
-    shares[moves.JOB] = 15 if shop.blocking or shop.permutation else 6
-    shares[moves.SWAP] = 6 if shop.blocking or shop.permutation else 1
-    shares[moves.STRETCH] = 3 * flexible
+    shares[moves.JOB] = 15 if shop.permutation else 6 if shop.blocking else 3
+    shares[moves.SWAP] = 6 if shop.permutation else 2 if shop.blocking else 0.5
+    shares[moves.STRETCH] = 1.5 * flexible
     steadying = weights[MOVED] + weights[DEVIATION] > 0
     shares[moves.RESTORE] = 40 if steadying else 4 * (ties[MOVED] + ties[DEVIATION] > 0)
     cumulative = np.cumsum(shares)

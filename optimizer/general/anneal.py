@@ -11,14 +11,13 @@ from optimizer.decode.schedule import adopt, decode
 from optimizer.decode.work import Genome, Work
 from optimizer.general.judge import judge, slope, survey
 from optimizer.general.moves import change
-from optimizer.general.state import COLUMNS, Aim, Walk
+from optimizer.general.state import COLUMNS, ROUNDING, Aim, Walk
 from optimizer.jit import inlined, inner, kernel
 from optimizer.rng import below, shuffle, uniform
 
-_FIRST_SHARE, _LAST_SHARE = 0.08, 0.002
+_FIRST_SHARE, _LAST_SHARE = 0.07, 0.002
 _GAIN = 0.05
-_SECOND_MOVE = 0.15
-_ROUNDING = 1e-9
+_SECOND_MOVE = 0.08
 
 
 @kernel
@@ -26,7 +25,7 @@ def anneal(data: ShopArrays, work: Work, aim: Aim, walk: Walk, steps: int, used:
     """Take steps with this share of the budget used. Return how many: fewer at the aim's floor."""
     state, random = walk.state[0], walk.random
     for step in range(steps):
-        if state.best_penalty == 0 and state.best_value <= aim.floor + _ROUNDING:
+        if state.best_penalty == 0 and state.best_value <= aim.floor + ROUNDING:
             return step
         if state.age >= state.cycle_length:
             _start_cycle(data, walk, used)
@@ -64,9 +63,9 @@ def anneal(data: ShopArrays, work: Work, aim: Aim, walk: Walk, steps: int, used:
 def _is_best(state: Row, penalty: float, value: float, tie: float) -> bool:
     if penalty != state.best_penalty:
         return penalty < state.best_penalty
-    if abs(value - state.best_value) > _ROUNDING:
+    if abs(value - state.best_value) > ROUNDING:
         return value < state.best_value
-    return tie < state.best_tie - _ROUNDING
+    return tie < state.best_tie - ROUNDING
 
 
 @inner
@@ -75,7 +74,7 @@ def _accepts(state: Row, random: np.ndarray, penalty: float, cost: float, cooled
         # An allowed plan is never given up; on the way to one, a small step back may be.
         return penalty < state.penalty * (1 + 0.5 * uniform(random) ** 8)
     rise = cost - state.cost
-    if rise <= _ROUNDING or state.penalty:
+    if rise <= ROUNDING or state.penalty:
         return True
     if state.temperature == 0:
         state.temperature = 0.02 * rise

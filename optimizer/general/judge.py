@@ -4,12 +4,11 @@ import numpy as np
 
 from optimizer.arrays.tables import ShopArrays
 from optimizer.decode.work import MAKESPAN, MAX_LOAD, TARDINESS, VIOLATION, Work
-from optimizer.general.state import COLUMNS, MOVED, Aim, Walk
+from optimizer.general.state import COLUMNS, MOVED, ROUNDING, Aim, Walk
 from optimizer.jit import inlined
 from optimizer.rng import uniform
 
-_ENDS, _LOADS = 1.0, 0.5
-_ROUNDING = 1e-9
+_ENDS, _LOADS = 1.5, 1.5
 
 
 @inlined
@@ -23,7 +22,7 @@ def judge(data: ShopArrays, work: Work, aim: Aim, values: np.ndarray) -> tuple[f
         value += aim.weights[column] * values[column]
         tie += aim.ties[column] * values[column]
         over = values[column] - aim.caps[column]
-        if over > _ROUNDING:
+        if over > ROUNDING:
             penalty += over / (1.0 + values[column])
     return penalty, value, tie
 

@@ -8,14 +8,16 @@ import numpy as np
 
 from optimizer.bounds import lower_bounds
 from optimizer.budget import Budget
-from optimizer.decode import Decoder, Genome
+from optimizer.decode import Decoder
 from optimizer.decode.work import MAKESPAN
 from optimizer.general.aims import floors, make_aim, stage_weights
 from optimizer.general.anneal import anneal
-from optimizer.general.feasible import first_genome
-from optimizer.general.stage import Found, run_stage
-from optimizer.general.state import COLUMNS, MOVED
+from optimizer.general.feasible import best_start, mended
+from optimizer.general.stage import Found, run_stage, without_gaps
+from optimizer.general.starts import least_sum
+from optimizer.general.state import COLUMNS, MOVED, ROUNDING
 from twin_state.model.goal import OBJECTIVES, Goal
+from twin_state.model.plan import Plan
 from twin_state.model.problem import Problem
 from twin_state.model.search import Request, Result
 
@@ -29,30 +31,39 @@ _FINISH_S = 1.2e-5
 """The time to keep, for each operation, for turning the best genome into a plan."""
 
 
-def search(request: Request, budget: Budget, report: Report) -> Result:
-    """An iteration is one move on each thread."""
-    problem, goal = request.problem, request.goal or Goal()
-    decoder, bounds = Decoder(problem), lower_bounds(problem)
+def search(
+    request: Request, budget: Budget, report: Report, hint: Plan | None = None, settled: int = 0
+) -> Result:
+    """Return the best plan found. An iteration is one move on each thread.
+
+    `hint` is a plan to start from, which need not be valid. It may have `settled` some of the
+    goal's first priorities, which are then only kept.
+    """
+    goal, decoder = request.goal or Goal(), Decoder(request.problem)
+    bounds = _bounds(decoder, goal)
     budget = replace(budget, seconds=budget.seconds - _FINISH_S * len(decoder.keys))
     stages = stage_weights(goal)
-    genome = first_genome(decoder, request.warm_start, stages, budget)
-    values = np.append(decoder.score(genome, gaps=False), 0)
-    best = Found(genome, False, values, (0, 0, 0))
+    genome = best_start(
+        decoder, [plan for plan in (request.warm_start, hint) if plan], stages, budget
+    )
+    genome = mended(decoder, genome, budget, insist=request.warm_start is None)
+    best = Found(genome, False, np.append(decoder.score(genome, gaps=False), 0), (0, 0, 0))
     if (decoder.data.ops.old_machine >= 0).any():
         stages.append(np.eye(COLUMNS)[MOVED])
-    caps, done, tell = np.full(COLUMNS, np.inf), 0, _teller(goal, report)
-    for number, weights in enumerate(stages):
+    done, tell = 0, _teller(goal, report)
+    tell(best.values)
+    for number, weights in list(enumerate(stages))[settled:]:
         sizes = _sizes(decoder, best.values)
-        if weights[MOVED]:
-            caps = _near(best.values, sizes, stages[:-1])
-        aim = make_aim(decoder.data, stages[number:], sizes, caps.copy(), weights @ floors(bounds))
-        share = _share(budget, done, 1 if number == len(stages) - 1 else _STAGE_SHARE, weights)
-        start = _without_gaps(decoder, best)
+        margin = NEAR * np.minimum(sizes, best.values) * weights[MOVED]
+        caps = np.where(sum(stages[:number], np.zeros(COLUMNS)) > 0, best.values + margin, np.inf)
+        aim = make_aim(decoder.data, stages[number:], sizes, caps, weights @ floors(bounds))
+        share = _share(budget, done, weights, last=number == len(stages) - 1)
+        start = without_gaps(decoder, best)
         found, steps = run_stage(decoder, aim, start, share, request.seed * 16 + number, tell)
         done += steps
-        if not found.rank[0] and (weights[MOVED] or found.rank[1] <= weights @ best.values + 1e-8):
+        penalty, value, _ = found.rank
+        if not penalty and (weights[MOVED] or value <= weights @ best.values + ROUNDING):
             best = found
-        caps[weights > 0] = best.values[weights > 0]
     return Result(decoder.plan(best.genome, best.gaps), lower_bounds=bounds, iterations=done)
 
 
@@ -73,26 +84,20 @@ def _sizes(decoder: Decoder, values: np.ndarray) -> np.ndarray:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def _near(values: np.ndarray, sizes: np.ndarray, stages: list[np.ndarray]) -> np.ndarray:
-    counted = np.any(stages, axis=0)
-    return np.where(counted, values + NEAR * np.minimum(sizes, values), np.inf)
+def _bounds(decoder: Decoder, goal: Goal) -> dict[str, float]:
+    problem = decoder.problem
+    bounds = lower_bounds(problem) if {"makespan", "tardiness"} & set(goal.names) else {}
+    for name in {"cost", "quality", "energy", "total_load"}.intersection(goal.names):
+        spent = sum(start.load for start in problem.machines.values()) * (name == "total_load")
+        least = least_sum(decoder.data, OBJECTIVES.index(name)) + problem.shop.timebase.units(spent)
+        bounds[name] = round(least, 6)
+    return bounds
 
 
-def _share(budget: Budget, done: int, share: float, weights: np.ndarray) -> Budget:
-    """Return a budget for part of what is left. Stability never gets more than its own part."""
-    most = 1 - _STAGE_SHARE if weights[MOVED] else 1
-    seconds = min(share * (budget.seconds - budget.elapsed()), most * budget.seconds)
-    if budget.iterations is None:
-        return Budget(seconds, None, budget.threads, budget.stop)
-    steps = min(share * max(budget.iterations - done - 1, 0), most * budget.iterations)
-    return Budget(seconds, int(steps), budget.threads, budget.stop)
-
-
-def _without_gaps(decoder: Decoder, found: Found) -> Genome:
-    genome = found.genome.copy()
-    if found.gaps:
-        decoder.score(genome, adopt=True)
-    return genome
+def _share(budget: Budget, done: int, weights: np.ndarray, last: bool) -> Budget:
+    """Return a stage's part of what is left. Stability does not inherit what others leave."""
+    share = 1 if last else _STAGE_SHARE
+    return budget.part(share, done, most=1 - _STAGE_SHARE if weights[MOVED] else 1)
 
 
 def _teller(goal: Goal, report: Report) -> Callable[[np.ndarray], None]:

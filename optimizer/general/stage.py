@@ -39,8 +39,8 @@ def run_stage(
     def walk_on(thread: int) -> tuple[Found, int]:
         work = (decoder.copy() if thread else decoder).work
         walk = new_walk(data, start, new_state(seed, thread), gap_share)
-        done = anneal(data, work, aim, walk, 1, 0.0)
-        told = 0
+        anneal(data, work, aim, walk, 1, 0.0)  # This only takes the start in.
+        done = told = 0
         for steps in budget.slices():
             taken = anneal(data, work, aim, walk, steps, min(budget.used(done), 0.999))
             done += taken
@@ -64,3 +64,11 @@ def _found(walk: Walk) -> Found:
     state = walk.state[0]
     rank = (state.best_penalty, round(state.best_value, 8), state.best_tie)
     return Found(walk.best, bool(state.best_gaps), walk.best_values, rank)
+
+
+def without_gaps(decoder: Decoder, found: Found) -> Genome:
+    """Return a genome that gives the same plan, or all but, without filling gaps."""
+    genome = found.genome.copy()
+    if found.gaps:
+        decoder.score(genome, adopt=True)
+    return genome

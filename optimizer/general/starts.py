@@ -6,6 +6,7 @@ import numpy as np
 
 from optimizer.arrays.tables import NEVER, ShopArrays
 from optimizer.decode.work import AUTO, COST, DEVIATION, ENERGY, QUALITY, TOTAL_LOAD, Genome
+from twin_state.model.goal import OBJECTIVES
 from twin_state.model.timebase import HOUR_MS
 
 
@@ -23,6 +24,12 @@ def starts(data: ShopArrays, weights: np.ndarray) -> Iterator[Genome]:
     for machine in machines:
         for order in orders:
             yield Genome(order.astype(np.int32), machine.copy(), branch.copy())
+
+
+def least_sum(data: ShopArrays, column: int) -> float:
+    """Return a lower bound on an objective that adds up over the choices."""
+    least = np.minimum.reduceat(_prices(data, np.eye(len(OBJECTIVES))[column]), data.ops.first)
+    return float(least @ _lightest_routes(data, least)[1])
 
 
 def _prices(data: ShopArrays, weights: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from optimizer.decode.work import VIOLATION, Genome
 MOVED = VIOLATION + 1
 """The column after the decoder's: how much a plan differs from the one that it replaces."""
 COLUMNS = MOVED + 1
+ROUNDING = 1e-7
+"""Values this close are equal. A millisecond is more, even in hours."""
 
 WALK = layout(
     "fresh "  # The next step takes the trial genome as it is.

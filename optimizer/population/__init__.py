@@ -1,0 +1,1 @@
+"""What population methods share: members, operators, ranking, an archive and a counted run."""

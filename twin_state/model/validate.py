@@ -30,6 +30,13 @@ def explain(error: ValidationError, data: Any) -> InputError:
         return unknown("key", key, set(_field_names(Spec)) - {key}, place)
     if first["type"] == "missing":
         return InputError(f"{first['loc'][-1]!r} is missing", place)
+    if first["type"] == "union_tag_not_found":
+        return InputError(f"{first['ctx']['discriminator']} is missing", place)
+    if first["type"] == "union_tag_invalid":
+        context = first["ctx"]
+        key, known = context["discriminator"].strip("'"), context["expected_tags"].split(", ")
+        tags = [tag.strip("'") for tag in known]
+        return unknown(key, context["tag"][:_MAX_QUOTE], tags, (*place, key))
     cause = first["msg"].removeprefix("Value error, ")
     if first["type"] in ("model_type", "dict_type", "model_attributes_type"):
         cause = "expected keys and values"

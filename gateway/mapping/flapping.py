@@ -1,0 +1,31 @@
+"""Recognises a signal that flaps, so that its bounces cost no replans and no queued work."""
+
+from collections import deque
+
+_BOUNCES = 3
+_MIN_HOLD_MS = 1_000
+
+
+class Flapping:
+    """Watches something that turns on and off. Three turns on within the window is flapping."""
+
+    def __init__(self, window_ms: int) -> None:
+        self._window_ms = window_ms
+        self._turns: deque[tuple[int, int]] = deque(maxlen=_BOUNCES)  # When, after how long off.
+        self._on = False
+        self._off_since: int | None = None
+        self.held_until: int | None = None
+        """While it flaps, the time until which being off is not yet believed."""
+
+    def see(self, on: bool, now: int) -> None:
+        if on and not self._on:
+            self._turns.append((now, 0 if self._off_since is None else now - self._off_since))
+            self.held_until = None
+        elif self._on and not on:
+            self._off_since = now
+            if len(self._turns) == _BOUNCES and now - self._turns[0][0] <= self._window_ms:
+                longest_off = max(off for _, off in list(self._turns)[1:])
+                self.held_until = now + max(_MIN_HOLD_MS, 2 * longest_off)
+        self._on = on
+        if self.held_until is not None and self.held_until <= now:
+            self.held_until = None

@@ -1,0 +1,1 @@
+"""MTConnect agents and recordings as sources."""

@@ -1,0 +1,1 @@
+"""OPC UA servers as sources, and dispatch to them."""

@@ -1,0 +1,95 @@
+"""Finds the machines of a server that follows OPC UA for Machinery (OPC 40001-1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from asyncua import Client, ua
+
+from gateway.mapping.presets import PRESETS, State
+from gateway.mapping.values import as_code
+from gateway.opcua.nodes import (
+    MACHINERY,
+    children,
+    named_children,
+    plain,
+    read,
+    value_of,
+)
+
+_MACHINES, _ITEM_STATE_TYPE, _MODE_TYPE = 1001, 1002, 1008
+_MAX_DEPTH = 3
+
+
+def _by_id_and_name(*states: tuple[int, str, State]) -> dict[str, State]:
+    by_id = {as_code(f"nsu={MACHINERY};i={number}"): state for number, _, state in states}
+    return by_id | {name: state for _, name, state in states}
+
+
+_ITEM_STATES = {5004: "outofservice", 5005: "notavailable", 5006: "executing", 5007: "notexecuting"}
+TABLES: dict[str, dict[str, State]] = {
+    "MachineryItemState": _by_id_and_name(
+        *((number, name, PRESETS["machinery"][name]) for number, name in _ITEM_STATES.items())
+    ),
+    "MachineryOperationMode": _by_id_and_name(
+        (5024, "none", "idle"),
+        (5025, "maintenance", "down"),
+        (5026, "processing", "idle"),
+        (5027, "setup", "setup"),
+    ),
+}
+_TYPES = {_ITEM_STATE_TYPE: "MachineryItemState", _MODE_TYPE: "MachineryOperationMode"}
+
+
+@dataclass(frozen=True, slots=True)
+class FoundMachine:
+    name: str
+    states: dict[str, ua.NodeId]  # The variable to follow, by the keys of `TABLES`.
+    job_control: ua.NodeId | None
+
+
+async def find_machines(client: Client, namespaces: Sequence[str]) -> list[FoundMachine]:
+    if MACHINERY not in namespaces:
+        return []
+    found = []
+    for machine in await children(client, ua.NodeId(_MACHINES, namespaces.index(MACHINERY))):
+        if machine.NodeClass != ua.NodeClass.Object:
+            continue
+        blocks = await _building_blocks(client, plain(machine.NodeId), namespaces.index(MACHINERY))
+        states = {
+            kind: node
+            for kind in TABLES
+            if kind in blocks
+            and (node := await _state_variable(client, blocks[kind], TABLES[kind], namespaces))
+        }
+        found.append(FoundMachine(machine.BrowseName.Name, states, blocks.get("JobOrderControl")))
+    return found
+
+
+async def _building_blocks(client: Client, machine: ua.NodeId, index: int) -> dict[str, ua.NodeId]:
+    """Servers nest them differently, so take the nearest of each by type or name."""
+    types = {ua.NodeId(number, index): kind for number, kind in _TYPES.items()}
+    blocks: dict[str, ua.NodeId] = {}
+    level = [machine]
+    for _ in range(_MAX_DEPTH):
+        below = []
+        for child in [child for node in level for child in await children(client, node)]:
+            name = types.get(plain(child.TypeDefinition), child.BrowseName.Name)
+            if name in (*TABLES, "JobOrderControl"):
+                blocks.setdefault(name, plain(child.NodeId))
+            elif child.NodeClass == ua.NodeClass.Object and name != "Components":
+                below.append(plain(child.NodeId))  # A component's state is not the machine's.
+        level = below
+    return blocks
+
+
+async def _state_variable(
+    client: Client, block: ua.NodeId, table: dict[str, State], namespaces: Sequence[str]
+) -> ua.NodeId | None:
+    """Prefer the state's id to its text, which may be in any language."""
+    text = (await named_children(client, block)).get("CurrentState")
+    identifier = text and (await named_children(client, text)).get("Id")
+    if not identifier:
+        return text
+    values = await read(client, [identifier, text])
+    id_known, text_known = (as_code(value_of(value, namespaces)) in table for value in values)
+    return text if text_known and not id_known else identifier

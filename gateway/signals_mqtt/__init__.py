@@ -1,0 +1,1 @@
+"""Plain MQTT topics as sources."""

@@ -1,0 +1,125 @@
+"""Follows every source of a sources file, and hands on what their signals mean as events."""
+
+import asyncio
+import logging
+import threading
+import uuid
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from gateway.feed import Feed, Site, now_ms
+from gateway.mapping.mapper import Mapper
+from gateway.mqtt.url import BrokerUrl
+from gateway.sources_file import SourcesSpec
+from twin_state.model.shop import Shop
+
+__all__ = ["Sources", "SourcesSpec"]
+
+Json = dict[str, Any]
+
+_BATCH = 1_000
+_MAX_WAITING = 100_000
+_RETRY_S = 1
+_log = logging.getLogger(__name__)
+
+
+class Sources:
+    """A context manager that runs the sources in a thread of their own.
+
+    `emit` gets events as JSON with ids and epoch times, in order, and blocks until they are on
+    disk. If it raises, it gets the same events again. A source that is down stops nothing else.
+    """
+
+    def __init__(
+        self,
+        spec: SourcesSpec,
+        shop: Shop,
+        broker_url: str | BrokerUrl,
+        data_dir: Path,
+        emit: Callable[[list[Json]], object],
+    ) -> None:
+        spec.check(list(shop.machines))
+        self._emit = emit
+        self._waiting: list[Json] = []
+        self._news = asyncio.Event()
+        self._stop = asyncio.Event()
+        self._timer: asyncio.TimerHandle | None = None
+        mapper = Mapper(uuid.uuid4().hex[:12])
+        broker = BrokerUrl.parse(broker_url)
+        self._site = Site(shop.id, list(shop.machines), broker, data_dir, mapper, self._take)
+        self._feeds = [Feed(source, self._site) for source in spec.sources]
+        # paho needs add_reader, which Windows' default loop lacks.
+        self._loop = asyncio.SelectorEventLoop()
+        self._thread = threading.Thread(target=self._run, name="sources", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._loop.call_soon_threadsafe(self._stop.set)
+        self._thread.join()
+
+    def dispatch(self, queues: Mapping[str, Json]) -> None:
+        """Take the current queues by machine. Any thread may call it, and it never blocks."""
+        with suppress(RuntimeError):  # The loop has closed.
+            self._loop.call_soon_threadsafe(self._site.set_queues, dict(queues))
+
+    def health(self) -> list[Json]:
+        """Return each source's name, kind, connected, detail and last_seen (ISO 8601 or None)."""
+        return [feed.health() for feed in self._feeds]
+
+    def _run(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._main())
+
+    async def _main(self) -> None:
+        followers = [asyncio.create_task(feed.follow()) for feed in self._feeds]
+        writer = asyncio.create_task(self._write())
+        await self._stop.wait()
+        for task in followers:
+            task.cancel()
+        await asyncio.gather(*followers, return_exceptions=True)
+        self._news.set()
+        await writer
+
+    def _take(self, events: list[Json]) -> None:
+        if len(self._waiting) > _MAX_WAITING:  # The disk has stalled: keep what cannot be redone.
+            events = [event for event in events if event["type"] not in ("telemetry", "heartbeat")]
+        if events:
+            self._waiting += events
+            self._news.set()
+        self._set_timer()
+
+    def _set_timer(self) -> None:
+        if (due := self._site.mapper.due) is None:
+            return
+        when = self._loop.time() + max(1, due - now_ms()) / 1000
+        if self._timer and self._timer.when() <= when:
+            return
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_at(when, self._tick)
+
+    def _tick(self) -> None:
+        self._timer = None
+        self._take(self._site.mapper.tick(now_ms()))
+
+    async def _write(self) -> None:
+        while self._waiting or not self._stop.is_set():
+            if not self._waiting:
+                self._news.clear()
+                await self._news.wait()
+                continue
+            batch = self._waiting[:_BATCH]
+            try:
+                await asyncio.to_thread(self._emit, batch)
+            except Exception as error:
+                _log.error("events from the sources cannot be stored: %s", error)
+                if self._stop.is_set():
+                    return
+                await asyncio.sleep(_RETRY_S)
+            else:
+                del self._waiting[: len(batch)]

@@ -1,0 +1,1 @@
+"""Sparkplug B edge nodes as sources, with Shoptwin as their host application."""

@@ -1,0 +1,1 @@
+"""Simulated machines that speak in signals, as PLCs do."""

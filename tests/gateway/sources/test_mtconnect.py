@@ -1,0 +1,124 @@
+from datetime import datetime
+
+import pytest
+
+from gateway.discovery.discover import discover
+from gateway.mtconnect.timeline import time_by_status
+from gateway.sources_file import MtconnectSource
+from tests.support.mtconnect_agent import Agent
+from tests.support.needs import public_data
+from tests.support.sources import Following
+
+EXECUTION = {"machine": "M1", "item": "execution", "preset": "mtconnect"}
+SYSTEM = {"machine": "M1", "item": "system", "preset": "mtconnect_alarm"}
+RECORDING = """\
+* shdrVersion: 2
+2016-01-01T00:00:00Z|execution|UNAVAILABLE
+2016-10-06T10:00:00.5Z|mode|AUTOMATIC|execution|ACTIVE|line|7
+2016-10-06T10:01:00.5Z|system|Fault|433|||execution
+2016-10-06T10:03:00.5Z|execution|READY
+2016-10-06T10:04:00.5Z|system|Normal||||
+2016-10-06T10:05:00.5Z|execution|STOPPED
+"""
+
+
+@pytest.fixture
+def agent():
+    with Agent() as agent:
+        agent.observe("Execution", "execution", "READY")
+        agent.observe("Normal", "system")
+        yield agent
+
+
+def following(agent, folder, *signals):
+    source = {"mtconnect": f"{agent.url}/current", "interval": 0.02, "signals": signals}
+    return Following(folder, source)
+
+
+def test_samples_come_in_sequence_and_conditions_are_cleared_one_by_one(agent, tmp_path):
+    with following(agent, tmp_path, EXECUTION, SYSTEM) as twin:
+        twin.until("idle")
+        with agent.lock:
+            for state in ("ACTIVE", "READY", "UNAVAILABLE", "ACTIVE"):
+                agent.observe("Execution", "execution", state)
+            for level, code in (("Fault", "1"), ("Fault", "2"), ("Normal", "1"), ("Warning", "3")):
+                agent.observe(level, "system", code=code)
+        twin.until("idle", "running", "idle", "unknown", "running", "down")
+        agent.observe("Normal", "system", code="2")
+        twin.until("running", "down", "up", "running")
+
+
+@pytest.mark.parametrize("change", [{"first": 4}, {"instance": 2}], ids=["overrun", "restart"])
+def test_a_gap_starts_again_from_current(agent, tmp_path, change):
+    with following(agent, tmp_path, EXECUTION) as twin:
+        twin.until("idle")
+        with agent.lock:
+            agent.observe("Execution", "execution", "ACTIVE")
+            vars(agent).update(change)
+        twin.until("idle", "unknown", "running")
+
+
+def test_an_item_of_two_devices_must_be_told_apart(agent, tmp_path):
+    agent.observe("Execution", "execution", "ACTIVE", device="Lathe")
+    with following(
+        agent, tmp_path, EXECUTION, EXECUTION | {"machine": "M2", "device": "Lathe"}
+    ) as twin:
+        twin.until("running", machine="M2")
+        twin.until_detail("names several data items")
+    text = discover(agent.url, {}, tmp_path)
+    assert "\n      - {machine: Lathe, device: Lathe, item: execution, preset: mtconnect}" in text
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "DTD or entities"),
+        ("<html></html>", "not MTConnect streams"),
+        ("{}", "not XML"),
+        (" " * (16 * 2**20 + 1), "over 16 MiB"),
+    ],
+    ids=["entity", "page", "json", "huge"],
+)
+def test_answers_that_are_refused(agent, tmp_path, body, words):
+    agent.body = body
+    with following(agent, tmp_path, EXECUTION) as twin:
+        twin.until_detail(words)
+        agent.body = None
+        twin.until("unknown", "idle")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_recording_is_played(tmp_path, encoding):
+    (tmp_path / "day.txt").write_text(RECORDING, encoding, newline="\r\n")
+    source = {"mtconnect": str(tmp_path / "day.txt"), "signals": [EXECUTION, SYSTEM], "speed": 1e4}
+    with Following(tmp_path, source) as twin:
+        twin.until("running", "down", "up", "idle", "unknown")
+    spent = time_by_status(MtconnectSource(**source))
+    assert spent == {"M1": {"running": 60_000, "down": 180_000, "idle": 60_000}}
+
+
+def seconds_active(path, key):
+    """Count from the text alone."""
+    total, since = 0, None
+    for line in path.read_text().splitlines():
+        if f"|{key}|" in line:
+            moment = datetime.fromisoformat(line.split("|")[0])
+            total += (moment - since).total_seconds() if since else 0
+            since = moment if f"|{key}|ACTIVE" in line else None
+    return total
+
+
+@pytest.mark.parametrize(
+    ("file", "key"),
+    [
+        ("Mazak01-20161006-20161007.txt", "execution"),
+        ("Hurco01-20170518-20170519.txt", "Program_Status"),
+    ],
+)
+def test_real_days_agree_with_a_separate_count(file, key):
+    path = public_data(f"data/mtconnect/{file}")
+    source = MtconnectSource(mtconnect=str(path), signals=[EXECUTION | {"item": key}])
+    spent = time_by_status(source)["M1"]
+    assert spent["running"] / 1000 == pytest.approx(seconds_active(path, key), abs=0.05)
+    assert spent["running"] > 0
+    assert "down" not in spent, "UNAVAILABLE is not a breakdown"

@@ -70,8 +70,8 @@ def command(
             "--virtual takes none of --broker, --speed, --link, --real, --write-sources and --stay"
         )
     inputs = [file, str(scenario or file)]
-    require_writable(junit, (".xml",), inputs)
-    require_writable(write_sources, (".yaml", ".yml"), inputs)
+    require_writable(junit, ("xml",), inputs)
+    require_writable(write_sources, ("yaml", "yml"), inputs)
     zero, began = datetime.now(UTC).replace(microsecond=0), time.monotonic()
     spec, shop = open_shop(file, format, zero)
     story = runs.read_scenario(scenario, seed, spec, shop)

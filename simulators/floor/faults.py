@@ -15,13 +15,17 @@ def break_down(
     until = FOREVER if lasts is None else world.now + lasts
     if station.down and report and until <= station.down_until:
         return
+    task = station.task
+    interrupted = task.entry if task and task.phase is Phase.RUNNING else None
     if not station.down:
         station.down = True
         _interrupt(station)
         station.mark()
     station.down_until = until
     if report:
-        station.say("machine_down", **({} if promised is None else {"repair": promised}))
+        station.say(
+            "machine_down", interrupted, **({} if promised is None else {"repair": promised})
+        )
     if lasts is not None:
         world.agenda.at(until, lambda: repair(station) if station.down_until == until else None)
 

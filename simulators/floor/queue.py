@@ -35,6 +35,7 @@ class Queue:
     calls: tuple[Entry, ...] = ()  # The entries that ask for something now.
     listed: frozenset[tuple[str, str]] = frozenset()  # Every entry's job and operation.
     aside: tuple[str, ...] = ()
+    down: bool = False  # What the twin believes.
 
 
 def read_queue(data: Any, timebase: Timebase) -> Queue:
@@ -49,6 +50,7 @@ def read_queue(data: Any, timebase: Timebase) -> Queue:
             calls=tuple(_entry(row, timebase) for row in flagged),
             listed=frozenset((str(row["job"]), str(row["operation"])) for row in rows),
             aside=tuple(map(str, data.get("aside", ()))),
+            down=bool(data.get("down")),
         )
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
         raise InputError("a queue lists `operations`, each with `job` and `operation`") from None

@@ -22,10 +22,11 @@ def hear_accepted(office: Office, notice: Json, own_ids: str) -> None:
             return
         if not isinstance(event, events.MachineDown | events.MachineUp):
             office.learn(event)
+            return
+        station = office.floor.stations.get(event.machine)
         # From a source, it is the echo of a simulated PLC's own state.
-        elif notice.get("via") != "source" and event.machine in office.floor.stations:
-            if not office.floor.stations[event.machine].real:
-                office.obey(event)
+        if station and not station.real and notice.get("via") != "source":
+            office.obey(event)
     except InputError as error:
         _log.warning("the twin took an event that does not fit the simulated shop: %s", error)
 
@@ -57,8 +58,9 @@ def catch_up(floor: Floor, plan: Json) -> None:
             left = max(1, timebase.ms(row["end"]) - floor.now)
             floor.take_over(station.id, Entry(row["job"], row["operation"], time=left), left)
     alive = {row["job"] for row in plan["operations"] if row["status"] != "finished"}
+    alive.update(row["job"] for row in plan.get("waiting", ()))
     for name, piece in floor.world.pieces.items():
-        piece.withdrawn = not (piece.complete or name in alive or name in plan.get("waiting", ()))
+        piece.withdrawn = not (piece.complete or name in alive)
 
 
 def note_finished(floor: Floor, rows: Iterable[Json], real: Collection[str] | None = None) -> None:

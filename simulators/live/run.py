@@ -28,6 +28,7 @@ from simulators.scenario.model import Scenario
 from twin_state.model.build import build_shop
 from twin_state.model.errors import InputError
 from twin_state.model.spec import ShopSpec
+from twin_state.model.timebase import FOREVER
 
 _log = logging.getLogger("shoptwin.simulate")
 _LONGEST_NAP_S = 0.5
@@ -66,6 +67,7 @@ class LiveRun:
         self._office = Channel(
             BrokerUrl.parse(broker), topics.events("office"), [*heard, topics.status], chatty=True
         )
+        self._greeted: set[str] = set()
         self._retained: dict[str, bytes] = {}
         self._inbox: deque[Callable[[], None]] = deque()
         self._news = asyncio.Event()
@@ -140,12 +142,11 @@ class LiveRun:
             outside.catch_up(self.floor, plan)
         ordered = {row["job"] for row in plan["operations"]}
         self._director.begin(ordered, since=self.floor.now if resumed else 0)
-        for link in self.links if resumed else ():  # The twin may still hold it to be down.
-            self.floor.stations[link].say("machine_up")
         _log.info("simulating %d machines at speed %g", len(self.links), self._clock.speed)
 
     async def _work(self) -> Report:
         limit, reported = self.scenario.limit, -1
+        deadline = FOREVER if limit is None else self.floor.world.shop.timebase.moment(limit)
         while True:
             self._catch_up_with_clock()
             history = self.floor.world.history
@@ -157,9 +158,8 @@ class LiveRun:
                     self._on_report(report)
                 if not self._stay:
                     return report
-            if reported < 0 and limit is not None:
-                if self.floor.now > self.floor.world.shop.timebase.moment(limit):
-                    raise RunError(self.floor.why_unfinished())
+            if reported < 0 and self.floor.now > deadline:
+                raise RunError(self.floor.why_unfinished())
             due = self.floor.world.agenda.next_time
             pause = _LONGEST_NAP_S if due is None else self._clock.seconds_until(due)
             await self._nap(min(pause, _LONGEST_NAP_S))
@@ -266,6 +266,10 @@ class LiveRun:
         self._network.send(machine, event)
 
     def _give(self, machine: str, queue: Queue) -> None:
+        station = self.floor.stations[machine]
+        if machine not in self._greeted and queue.down and not station.down:
+            station.say("machine_up")  # It broke down in an earlier run of the simulator.
+        self._greeted.add(machine)
         self.floor.give_queue(machine, queue)
 
     def _send(self, machine: str | None, event: Json) -> None:

@@ -1,5 +1,6 @@
 """Random scenarios and small helpers for tests of the simulator."""
 
+from dataclasses import astuple
 from random import Random
 
 from simulators.floor.floor import Floor
@@ -11,7 +12,9 @@ from simulators.virtual import VirtualRun
 from tests.support.random_shops import random_shop
 from twin_state.dispatch import Rule, build_plan
 from twin_state.model.build import build_shop
-from twin_state.model.objectives import scored
+from twin_state.model.objectives import evaluate, scored
+from twin_state.model.plan_json import plan_from_json
+from twin_state.model.problem import Problem
 from twin_state.model.search import Result
 from twin_state.model.spec import ShopSpec
 
@@ -77,7 +80,7 @@ class Bench:
 
 
 def random_scenario(seed, spec, network=False):
-    """Return a mix of every kind of disturbance; with `network`, of link faults and restarts too."""
+    """Return a mix of every kind of disturbance; with `network`, link faults and restarts too."""
     random = Random(f"scenario {seed}")
     machines = [machine.id for machine in spec.machines]
     kinds = [*_KINDS, *(_NETWORK_KINDS * 2 if network else ())]
@@ -158,6 +161,7 @@ def disturbed_run(seed, network=False):
         on_breakdown=random.choice(["resume", "restart"]),
         strategy=random.choice(["optimise", "optimise", "right_shift", "dispatch"]),
         frozen=random.choice([0, 0, 0, 5]),
+        tolerance=random.choice([None, 2, 2, 4]),
         coalesce=random.choice([0, 0, 0, 2]),
     )
     run = VirtualRun(
@@ -181,3 +185,20 @@ def disturbed_run(seed, network=False):
         error.run = run
         raise
     return run
+
+
+def require_planned_times(spec, solver):
+    """Run undisturbed, and compare what the floor did with the plan in force at time zero."""
+    run = VirtualRun(spec, solver=solver, patience=3000)
+    run.run(until=0)
+    shop = run.floor.world.shop
+    plan = plan_from_json(run.twin.plan_json(), shop)
+    report = run.run()
+    history = run.floor.world.history
+    assert {astuple(work)[:6] for work in history} == {slot[:6] for slot in plan.slots}
+    for work in history:  # After a zero-length step the part holds nothing that it could leave.
+        assert work.instant or work.leave == plan.by_key[work.job, work.operation].leave
+    planned = evaluate(Problem(shop), plan)
+    for name in ("makespan", "tardiness", "energy"):
+        assert abs(getattr(report, name) - planned[name]) < 1e-4, name
+    assert not run.rejected

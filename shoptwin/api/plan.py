@@ -93,8 +93,8 @@ class Plan:
             taken = working - calendar.open_time(0, horizon)
             planned = sum(calendar.open_time(slot.setup_start, slot.end) for slot in slots)
             shares[machine.id] = {
-                "before": round(taken / max(working, 1), 4),
-                "after": round((taken + planned) / max(working, 1), 4),
+                "before": round(taken / max(working, 1), 6),
+                "after": round((taken + planned) / max(working, 1), 6),
             }
         return shares
 

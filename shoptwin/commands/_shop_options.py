@@ -42,15 +42,19 @@ Gantt = Annotated[
 def require_writable(path: Path | None, suffixes: Sequence[str], inputs: Sequence[str]) -> None:
     """Refuse an output file before the work that would be lost with it."""
     from shoptwin.files.sheets.sources import is_table_of
-    from shoptwin.files.text import suffix_of
+    from shoptwin.files.text import reason, suffix_of
 
     if path is None:
         return
     suffix_of(path, suffixes)
     if not os.path.isdir(path.parent):
         raise InputError(f"{path}: cannot write it: there is no folder {path.parent}")
-    if os.path.isdir(path):
-        raise InputError(f"{path}: cannot write it: it is a folder")
-    for name in filter(os.path.exists, inputs if os.path.exists(path) else ()):
+    if not os.path.exists(path):
+        return
+    try:
+        path.open("ab").close()  # Fails for a workbook that is still open in Excel.
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {reason(error)}") from None
+    for name in filter(os.path.exists, inputs):
         if path.samefile(name) or is_table_of(path, Path(name)):
             raise InputError(f"{path}: this is input, and would be overwritten")

@@ -12,7 +12,7 @@ _MAX_SHOWN = 50
 def command(
     file: ShopFile,
     plan: Annotated[
-        str | None, typer.Argument(metavar="[PLAN]", help="A plan or front as JSON.")
+        str | None, typer.Argument(metavar="PLAN", help="A plan or front as JSON.")
     ] = None,
     format: Format = None,
     start: Start = None,

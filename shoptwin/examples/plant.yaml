@@ -51,7 +51,7 @@ products:
     family: steel
     operations:
       - {id: turn, machines: {L1: {time: 6, setup: 15}, L2: {time: 6.5, setup: 15}}}
-      - {id: harden, machines: {HT: {time: 0, setup: 240}}}   # One charge, whatever the quantity.
+      - {id: harden, machines: {HT: {time: 5, setup: 60}}}
       - {id: finish, machines: {L1: 3, L2: 4}}
       - {id: sign-off, machines: {QA: 0}}
   - id: casing

@@ -148,8 +148,8 @@ def _without_blanks(data: object) -> object:
 def _require_limits(spec: ShopSpec) -> None:
     if len(spec.machines) > MAX_MACHINES:
         raise InputError(f"a shop may have {MAX_MACHINES:,} machines at most", ("machines",))
-    for key, routings in (("products", spec.products), ("jobs", spec.jobs)):
-        for index, routing in enumerate(routings):
+    for key in ("products", "jobs"):
+        for index, routing in enumerate(getattr(spec, key)):
             if len(routing.operations) > MAX_JOB_OPERATIONS:
                 cause = f"a routing may have {MAX_JOB_OPERATIONS:,} operations at most"
                 raise InputError(cause, (key, index))

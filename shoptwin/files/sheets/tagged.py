@@ -42,7 +42,7 @@ def _plain(item: Any, place: Place, cells: dict[Place, Cell]) -> Any:
 
 
 def require_distinct(kind: str, names: Iterable[Value]) -> None:
-    """Refuse near twins among names that rows bring into being, as a slip would split one in two."""
+    """Refuse near twins among names that rows create, as a slip would split one thing in two."""
     seen: dict[str, Value] = {}
     for name in names:
         key = "".join(unicodedata.normalize("NFKC", name.value).casefold().split()).rstrip(".")

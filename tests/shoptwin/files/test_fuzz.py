@@ -36,7 +36,8 @@ TEXTS = {
     '[{"id": 1, "due": 4, "operations": [{"id": "a", "machines": {"M": 2}}]}]}',
     "a.fjsp": "2 3 1.5\n2 2 1 3 2 4 1 3 5\n1 2 2 6 3 7\n",
     "a.txt": "2\n2\n3 4\n1 2\n0 7\n8 0\n0 1\n2 0\n",
-    "a.ipps": "1 2 5\nout\n0 1\n1 (2,3)\n2 4\n3 4\ninfo\n0 start\n1 1 1 5\n2 1 2 4\n3 1 1 3\n4 end\n",
+    "a.ipps": "1 2 5\nout\n0 1\n1 (2,3)\n2 4\n3 4\n"
+    "info\n0 start\n1 1 1 5\n2 1 2 4\n3 1 1 3\n4 end\n",
 }
 
 

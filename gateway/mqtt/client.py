@@ -51,7 +51,7 @@ class TwinClient:
         own_broker: bool = False,
     ) -> None:
         url.tls_context()  # Refuses unreadable files now.
-        self.outbox = Outbox()
+        self.outbox = Outbox(echo=own_broker)
         self.connected = False
         self.detail = "connecting"
         self.connections = 0
@@ -136,9 +136,8 @@ class TwinClient:
             connection.drop()
 
     def _serve(self, connection: Connection) -> None:
-        self.outbox.repeat_retained()
+        self.outbox.repeat_retained(self._topics.status, ONLINE)
         self._publish(connection)
-        connection.publish(self._topics.status, ONLINE, qos=1, retain=True)
         self.connected, self.detail = True, f"connected to {self._url}"
         self.connections += 1
         _log.info("connected to the broker at %s", self._url)

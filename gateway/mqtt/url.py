@@ -6,7 +6,7 @@ import ssl
 from dataclasses import dataclass, field
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from twin_state.model.errors import InputError, unknown
+from twin_state.model.errors import InputError
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 PASSWORD_VARIABLE = "SHOPTWIN_BROKER_PASSWORD"
@@ -55,12 +55,19 @@ class BrokerUrl:
             (host or "").encode("idna")
         except ValueError:
             raise InputError(f"the broker's host or port is not valid: {_FORM}") from None
-        if parts.scheme not in _PORTS or not host or parts.path.strip("/") or parts.fragment:
+        stray = "@" in parts.query.partition("=")[0]  # The rest of a password that holds a ?.
+        if (
+            parts.scheme not in _PORTS
+            or not host
+            or parts.path.strip("/")
+            or parts.fragment
+            or stray
+        ):
             raise InputError(f"{_FORM}, with / ? # and @ in a password percent-encoded")
         options = dict(parse_qsl(parts.query, keep_blank_values=True))
         for name in options:
             if name not in _OPTIONS:
-                raise unknown("broker option", name, _OPTIONS)
+                raise InputError(f"the broker's options are {', '.join(_OPTIONS)}")
             if parts.scheme != "mqtts":
                 raise InputError(f"the broker option {name!r} needs mqtts://")
         username = unquote(parts.username) if parts.username else None

@@ -56,6 +56,7 @@ def child(twin, word):
                     return process
             except psutil.NoSuchProcess:
                 continue
+        return None
 
     return wait_until(find, word)
 

@@ -288,7 +288,7 @@ def test_what_is_within_the_limits_is_read(payload):
 ANYTHING = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8)
     | st.sampled_from([0, 1, 1e12, 2**62 - 1, "0001-01-01", "9999-12-31T23:59:59-23:00", "²"]),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=4), inner, max_size=2),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(), inner, max_size=2),
     max_leaves=4,
 )  # fmt: skip
 SOUND = [

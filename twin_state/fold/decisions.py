@@ -102,6 +102,14 @@ def _keep_offers_that_stand(floor: Floor, now: int) -> None:
 
 def _log(state: State, entry: Decision) -> None:
     state.counts[entry.outcome] = state.counts.get(entry.outcome, 0) + 1
+    # Work that stays late is repaired again and again, and a reader wants that once.
+    for back, earlier in enumerate(reversed(state.decisions[-2:]), start=1):
+        if (earlier.outcome, earlier.trigger) == (entry.outcome, entry.trigger):
+            if entry.outcome in ("repaired", "kept") and not earlier.reassigned:
+                entry.repeats += state.decisions.pop(-back).repeats
+            break
+        if earlier.trigger != entry.trigger or earlier.outcome not in ("repaired", "kept"):
+            break
     state.decisions.append(entry)
     keep_last(state.decisions, KEPT_DECISIONS)
 

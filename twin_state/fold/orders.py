@@ -8,7 +8,7 @@ from twin_state import events
 from twin_state.fold import timing
 from twin_state.fold.floor import Floor
 from twin_state.fold.jobs import build_job, pieces_for
-from twin_state.fold.parts import close_if_done, reopen, withdraw
+from twin_state.fold.parts import close_if_done, has_begun, reopen, withdraw
 from twin_state.fold.stamp import Stamp
 from twin_state.fold.state import Order, Redo
 from twin_state.model.errors import InputError
@@ -34,7 +34,7 @@ def end_order(floor: Floor, order: Order, how: str, time: int) -> None:
     """Drop an order's work that has not started. What is running runs to its end."""
     name = order.spec.id
     order.ended = how
-    withdraw(floor, name)
+    withdraw(floor, name, even_begun=True)
     floor.state.plan.pop(name, None)
     floor.plan_changed()
     close_if_done(floor, order, time)
@@ -132,7 +132,9 @@ def operation_pinned(floor: Floor, event: events.OperationPinned, stamp: Stamp) 
     floor.operation(order, event.operation)
     if event.machine is None and event.start is None:
         raise InputError("a pin needs a `machine`, a `start` or both")
-    if event.operation not in floor.rest(order).index:
+    slots = floor.state.plan.get(event.job, ())
+    begun = any(slot.operation == event.operation and has_begun(floor, slot) for slot in slots)
+    if begun or event.operation not in floor.rest(order).index:
         raise InputError(f"{name} has started, or is no longer on its job's route", ("operation",))
     free = replace(order, pins=order.pins | {event.operation: PinSpec()})
     choices = build_job(floor.builder, free).operation(event.operation).choices

@@ -3,9 +3,9 @@
 from twin_state.events import MachineDown, MachineUp, OvertimeAdded, ResourceAbsent, ResourceBack
 from twin_state.fold.floor import Floor
 from twin_state.fold.parts import close_if_done, set_aside
-from twin_state.fold.runs import abandon, begin
+from twin_state.fold.runs import abandon, begin, end_unreported
 from twin_state.fold.stamp import Stamp
-from twin_state.fold.state import KEPT_OUTAGES, Outage, Station, keep_last
+from twin_state.fold.state import KEPT_OUTAGES, Outage, Place, keep_last
 from twin_state.model.errors import InputError, unknown
 
 _KEPT_OVERTIME = 1000
@@ -15,8 +15,10 @@ def machine_down(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
     station = floor.station(event.machine)
     promised = None if event.repair is None else floor.shop.timebase.ms(event.repair, ("repair",))
     expected = None if promised is None else stamp.time + promised
-    if _is_old(station, stamp):
-        _past_outage(floor, event, stamp)
+    if (lasted := stamp.earlier_by(station.last_up) or 0) > 0:
+        _past_outage(floor, event, stamp, lasted)
+        return
+    if (stamp.earlier_by(station.last_down) or 0) > 0:
         return
     if station.down:
         outage = station.outages[-1]
@@ -25,24 +27,23 @@ def machine_down(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
             outage.expected = expected
             floor.disturb(f"The repair of {event.machine} needs {floor.say(promised)} more")
         return
+    station.last_down = stamp
     _break(floor, event, Outage(stamp.time, expected=expected, reason=event.reason))
-    station.status_time = stamp.time if stamp.timed else None
     lasting = "" if promised is None else f" for {floor.say(promised)}"
     floor.disturb(f"{event.machine} broke down{lasting}")
 
 
 def machine_up(floor: Floor, event: MachineUp, stamp: Stamp) -> None:
     station = floor.station(event.machine)
-    if _is_old(station, stamp):
+    if any((stamp.earlier_by(known) or 0) > 0 for known in (station.last_down, station.last_up)):
         return
     if station.down:
         repair(floor, event.machine, stamp)
-    station.status_time, station.signal = stamp.time if stamp.timed else None, ""
+    station.last_up, station.signal = stamp, ""
 
 
 def repair(floor: Floor, machine: str, stamp: Stamp) -> None:
-    station = floor.state.stations[machine]
-    station.status_time = stamp.time if stamp.timed else None
+    floor.state.stations[machine].last_up = stamp
     _mend(floor, machine, stamp.time)
     floor.disturb(f"{machine} is back")
 
@@ -54,10 +55,6 @@ def _mend(floor: Floor, machine: str, time: int) -> None:
     station.spend("down", floor.shop.machines[machine].calendar.open_time(outage.start, outage.end))
 
 
-def _is_old(station: Station, stamp: Stamp) -> bool:
-    return stamp.timed and station.status_time is not None and stamp.time < station.status_time
-
-
 def _break(floor: Floor, event: MachineDown, outage: Outage) -> None:
     state, station = floor.state, floor.state.stations[event.machine]
     if station.outages:
@@ -65,16 +62,23 @@ def _break(floor: Floor, event: MachineDown, outage: Outage) -> None:
     _start_named_work(floor, event, outage.start)
     station.outages.append(outage)
     keep_last(station.outages, KEPT_OUTAGES)
-    station.down, station.setup, station.signal = True, None, ""
     station.failures += 1
     for offer in station.offers:
         if offer.ready is not None and offer.setup and floor.shop.machines[event.machine].attached:
-            set_aside(floor, state.orders[offer.job], outage.start)
+            order = state.orders[offer.job]
+            if order.place is None and station.is_setting_up(offer.job, offer.operation):
+                order.place = Place(event.machine, outage.start, "sent")
+            set_aside(floor, order, outage.start)
     station.offers.clear()
+    station.down, station.setup, station.signal = True, None, ""
     if station.job is not None and floor.policy.on_breakdown == "restart":
         order = state.orders[station.job]
-        abandon(floor, order, floor.run_of(order), outage.start)
-        close_if_done(floor, order, outage.start)
+        run = floor.run_of(order)
+        if run.counted == run.quantity:
+            end_unreported(floor, order, run, outage.start)
+        else:
+            abandon(floor, order, run, outage.start)
+            close_if_done(floor, order, outage.start)
 
 
 def _start_named_work(floor: Floor, event: MachineDown, time: int) -> None:
@@ -88,18 +92,19 @@ def _start_named_work(floor: Floor, event: MachineDown, time: int) -> None:
         begin(floor, order, event.operation, event.machine, start)
 
 
-def _past_outage(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
+def _past_outage(floor: Floor, event: MachineDown, stamp: Stamp, lasted: int) -> None:
     """Record a breakdown that is heard of only after its repair."""
     station = floor.state.stations[event.machine]
-    repaired = station.status_time
-    if station.down or repaired is None:
+    if station.down or station.last_up is None:
         return
-    if station.outages and stamp.time <= (station.outages[-1].end or 0):
+    repaired = station.last_up.time
+    outage = Outage(max(repaired - lasted, 0), reason=event.reason)
+    if station.outages and outage.start <= (station.outages[-1].end or 0):
         return
-    outage = Outage(stamp.time, reason=event.reason)
-    if station.job is not None and station.last_start <= stamp.time:
+    station.last_down = stamp
+    if station.job is not None and station.last_start <= outage.start:
         _break(floor, event, outage)
-        floor.disturb(f"{event.machine} was down for {floor.say(repaired - stamp.time)}")
+        floor.disturb(f"{event.machine} was down for {floor.say(lasted)}")
     else:
         station.outages.append(outage)
         keep_last(station.outages, KEPT_OUTAGES)

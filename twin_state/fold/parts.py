@@ -3,6 +3,7 @@
 from twin_state.fold.floor import Floor
 from twin_state.fold.routes import is_complete
 from twin_state.fold.state import KEPT_JOB_IDS, KEPT_OPERATIONS, Order, Place, State, keep_last
+from twin_state.model.plan import Slot
 from twin_state.model.shop import RecoveryFrom
 
 _KEPT_ASIDE = 20
@@ -48,12 +49,24 @@ def move(floor: Floor, order: Order, place: Place, time: int) -> None:
     order.place = place
 
 
-def withdraw(floor: Floor, job: str, operation: str | None = None) -> None:
+def withdraw(
+    floor: Floor, job: str, operation: str | None = None, *, even_begun: bool = False
+) -> None:
     """Take back the go-aheads for a job, or for one of its operations."""
     for slot in floor.state.plan.get(job, ()):
-        offers = floor.state.stations[slot.machine].offers
-        if offers and operation in (None, slot.operation):
-            offers[:] = [o for o in offers if (o.job, o.operation) != slot.key]
+        station = floor.state.stations[slot.machine]
+        if operation not in (None, slot.operation) or (has_begun(floor, slot) and not even_begun):
+            continue
+        station.offers[:] = [o for o in station.offers if (o.job, o.operation) != slot.key]
+        if station.is_setting_up(*slot.key):
+            station.setup = None
+
+
+def has_begun(floor: Floor, slot: Slot) -> bool:
+    """Whether the machine has reported a setup that it goes on from without being told."""
+    offer = floor.offer(slot.machine, *slot.key)
+    ready = offer is not None and offer.ready is not None
+    return ready and floor.state.stations[slot.machine].is_setting_up(*slot.key)
 
 
 def close_if_done(floor: Floor, order: Order, time: int) -> None:

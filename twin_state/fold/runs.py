@@ -4,7 +4,7 @@ from twin_state.fold import timing
 from twin_state.fold.floor import Floor
 from twin_state.fold.jobs import pieces_for
 from twin_state.fold.parts import close_if_done, leave_machine, move, reopen, set_aside, withdraw
-from twin_state.fold.state import KEPT_SAMPLES, Order, Place, Run, Sample, keep_last
+from twin_state.fold.state import KEPT_SAMPLES, Lost, Order, Place, Run, Sample, keep_last
 from twin_state.model.shop import RecoveryFrom
 
 PACE_RUNS = 5
@@ -29,10 +29,10 @@ def begin(floor: Floor, order: Order, operation: str, machine: str, time: int) -
     station = floor.state.stations[machine]
     takes_machine = not floor.choice(order, operation, machine).instant
     if (earlier := order.running) is not None:
-        _end_unreported(floor, order, earlier, time)
+        end_unreported(floor, order, earlier, time)
     if takes_machine and station.job is not None:
         other = floor.state.orders[station.job]
-        _end_unreported(floor, other, floor.run_of(other), time)
+        end_unreported(floor, other, floor.run_of(other), time)
     reopen(floor, order)
     time = max(time, order.last_end, station.last_end if takes_machine else 0)
     run = new_run(floor, order, operation, machine, time)
@@ -107,7 +107,7 @@ def abandon(floor: Floor, order: Order, run: Run, time: int) -> None:
         if floor.shop.machines[run.machine].recovery_from is RecoveryFrom.END:
             station.recovery_start = station.last_end
     if station.outages:
-        station.outages[-1].lost = (name, run.operation, run.start)
+        station.outages[-1].lost = Lost(name, run.operation, run.start, run.quantity, run.counted)
     if order.place is not None:
         order.place.since = max(time, run.start)
     set_aside(floor, order, time)
@@ -117,7 +117,8 @@ def abandon(floor: Floor, order: Order, run: Run, time: int) -> None:
         floor.state.pieces -= order.spec.quantity
 
 
-def _end_unreported(floor: Floor, order: Order, run: Run, time: int) -> None:
+def end_unreported(floor: Floor, order: Order, run: Run, time: int) -> None:
+    """Finish a run that must be over, though nobody has said so."""
     run.guessed = "end"
     end(floor, order, run, time)
 
@@ -156,7 +157,7 @@ def _enter(floor: Floor, order: Order, run: Run) -> None:
     )
     if expected and slots[0].setup_start < slots[0].end:
         expected = floor.head(run.machine) == slots[0]
-    withdraw(floor, name, run.operation if expected else None)
+    withdraw(floor, name, run.operation if expected else None, even_begun=True)
     slot = floor.unplan(name, run.operation)
     if not order.runs:
         state.pieces += order.spec.quantity

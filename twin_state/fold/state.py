@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from twin_state.fold.changes import Move
 from twin_state.fold.records import AlertRaised, Figures, Proposed
+from twin_state.fold.stamp import Stamp
 from twin_state.model.calendar import Span
 from twin_state.model.plan import Slot
 from twin_state.model.spec import JobSpec, PinSpec, ShopSpec
@@ -106,12 +107,23 @@ class Offer:
 
 
 @dataclass(slots=True)
+class Lost:
+    """An attempt that a breakdown ended."""
+
+    job: str
+    operation: str
+    start: int
+    quantity: int
+    counted: int
+
+
+@dataclass(slots=True)
 class Outage:
     start: int
     end: int | None = None
     expected: int | None = None  # The promised end.
     reason: str = ""
-    lost: tuple[str, str, int] | None = None  # Job, operation and start of work to be restarted.
+    lost: Lost | None = None
 
 
 @dataclass(slots=True)
@@ -126,7 +138,8 @@ class Station:
     aside: list[str] = field(default_factory=list)  # The last parts told to come off the line.
     outages: list[Outage] = field(default_factory=list)
     down: bool = False
-    status_time: int | None = None  # By the device's clock, of the last down or up.
+    last_down: Stamp | None = None
+    last_up: Stamp | None = None
     signal: str = ""
     signal_reason: str = ""
     family: str | None = None
@@ -143,6 +156,9 @@ class Station:
     pace: list[tuple[int, int]] = field(default_factory=list)  # Taken and nominal, latest last.
     spent: dict[str, int] = field(default_factory=dict)  # By activity, once that is over.
     failures: int = 0
+
+    def is_setting_up(self, job: str, operation: str) -> bool:
+        return self.setup is not None and self.setup[:2] == (job, operation)
 
     def spend(self, activity: str, time: int) -> None:
         if time:
@@ -177,6 +193,7 @@ class Decision:
     by: str = ""
     before: Figures = field(default_factory=dict)
     after: Figures = field(default_factory=dict)
+    repeats: int = 1  # How many like decisions in a row this stands for.
     reassigned: int = 0
     shifted: int = 0
     moved: list[Move] = field(default_factory=list)  # The first few.

@@ -15,7 +15,7 @@ def setup_started(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
     if event.operation in order.runs or _before_outage(station, stamp):
         return
     offer = floor.offer(event.machine, event.job, event.operation)
-    if offer is not None and (station.setup or ())[:2] != (event.job, event.operation):
+    if offer is not None and not station.is_setting_up(event.job, event.operation):
         offer.at = max(offer.at, stamp.time)
     station.setup = (event.job, event.operation, stamp.time if offer is None else offer.at)
     station.signal = ""
@@ -37,7 +37,10 @@ def started(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
     if station.down and not interrupted:
         repair(floor, event.machine, stamp)
     offer = floor.offer(event.machine, event.job, event.operation)
-    begin(floor, order, event.operation, event.machine, max(stamp.time, offer.at if offer else 0))
+    time = max(stamp.time, offer.at if offer else 0)
+    if interrupted and station.outages:
+        time = min(time, station.outages[-1].start)
+    begin(floor, order, event.operation, event.machine, time)
 
 
 def finished(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
@@ -57,10 +60,13 @@ def finished(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
 
 
 def quantity_done(floor: Floor, event: QuantityDone, stamp: Stamp) -> None:
-    _, order = _look_up(floor, event)
+    station, order = _look_up(floor, event)
     run = order.runs.get(event.operation)
-    # Without a run, the count may be from an attempt that was lost, so it proves no start.
-    if run is None or run.end is not None or run.machine != event.machine:
+    if run is None:
+        _count_lost_attempt(floor, station, order, event)
+        return
+    restarted = floor.policy.on_breakdown == "restart" and _before_outage(station, stamp)
+    if run.end is not None or run.machine != event.machine or restarted:
         return
     counted = min(event.quantity, run.quantity)
     if counted <= run.counted:
@@ -72,6 +78,20 @@ def quantity_done(floor: Floor, event: QuantityDone, stamp: Stamp) -> None:
     off = timing.due(floor, order, run) - run.planned_end
     if not floor.state.stations[run.machine].down and abs(off) > whole // run.quantity:
         floor.off_plan(off, f"{_name(event)} has {counted} of {run.quantity} pieces done")
+
+
+def _count_lost_attempt(floor: Floor, station: Station, order: Order, event: QuantityDone) -> None:
+    """Pieces are often counted only after the breakdown that ended the work."""
+    lost = station.outages[-1].lost if station.outages else None
+    if lost is None or (lost.job, lost.operation) != (event.job, event.operation):
+        return
+    more = min(event.quantity, lost.quantity - 1) - lost.counted
+    if more > 0 and event.job in floor.state.orders:
+        lost.counted += more
+        order.salvaged[event.operation] = order.salvaged.get(event.operation, 0) + more
+        order.predicted.pop(event.operation, None)
+        floor.forget(event.job)
+        floor.disturb(f"{lost.counted} pieces of {_name(event)} were done before the breakdown")
 
 
 def _look_up(floor: Floor, event: OperationEvent) -> tuple[Station, Order]:
@@ -86,10 +106,10 @@ def _name(event: OperationEvent) -> str:
 
 def _before_outage(station: Station, stamp: Stamp) -> bool:
     """Whether the event is from before the machine's last breakdown."""
-    if not stamp.timed or not station.outages or station.status_time is None:
+    lead = stamp.earlier_by(station.last_down)
+    if lead is None or lead < 0:
         return False
-    outage = station.outages[-1]
-    return stamp.time <= outage.start and (outage.end is None or stamp.time < outage.end)
+    return station.down or (stamp.earlier_by(station.last_up) or 0) > 0
 
 
 def _started_again(floor: Floor, order: Order, run: Run, machine: str, stamp: Stamp) -> None:

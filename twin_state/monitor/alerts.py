@@ -78,7 +78,7 @@ class Watch:
             raised = alert_key("overrun", subject) in self._state.alerts
             if raised or self._past(expected + self._grace(time)):
                 late = self._now - expected
-                message = f"{subject} on {run.machine} is {floor.say(late)} over its time."
+                message = f"{subject} on {run.machine} has run past its planned {floor.say(time)}."
                 evidence = {"started": run.start, "expected_end": expected, "late": late}
                 yield self._alert("overrun", subject, message, run.machine, name, evidence)
 
@@ -103,7 +103,7 @@ class Watch:
             expected = max(timing.setup_end(self._floor, name, offer), offer.ready)
             if self._past(expected + self._grace(self._margins.typical)):
                 subject, late = f"{offer.job}/{offer.operation}", self._now - expected
-                message = f"{subject} should have started on {name} {self._floor.say(late)} ago."
+                message = f"{subject} should have started on {name}, and has not."
                 evidence = {"expected_start": expected, "late": late}
                 yield self._alert("late_start", subject, message, name, offer.job, evidence)
 
@@ -145,7 +145,7 @@ class Watch:
         # A machine may be switched off outside its shifts, and nobody hears it while the twin is.
         deadline = floor.shop.machines[name].calendar.advance(max(seen, awake_since), limit)
         if (raised is not None and seen < raised.at) or self._past(deadline or FOREVER):
-            message = f"{name} has been silent for {floor.say(self._now - seen)}."
+            message = f"{name} has been silent for more than {floor.say(limit)}."
             evidence = {"last_heard": self._units(seen), "limit": self._units(limit)}
             yield AlertRaised(self._now, "silence", name, message, name, None, evidence, avoid=True)
 

@@ -12,6 +12,8 @@ def deadlines(floor: Floor, margins: Margins) -> Iterator[tuple[int, str]]:
     state, tolerance = floor.state, margins.tolerance
     if max(state.ahead, state.behind) > tolerance:
         yield -1, state.off_plan
+    if state.waiting and not state.plan and _emptied_since_planning(floor):
+        yield -1, "The floor has emptied"  # What had no room among other work may have it now.
     for name, order in state.orders.items():
         run = order.running
         if run is not None and not state.stations[run.machine].down:
@@ -36,3 +38,9 @@ def deadlines(floor: Floor, margins: Margins) -> Iterator[tuple[int, str]]:
         offer = floor.offer(slot.machine, *slot.key)
         if offer is None or offer.ready is None:
             yield slot.start + stalled, f"{slot.job}/{slot.operation} is held up"
+
+
+def _emptied_since_planning(floor: Floor) -> bool:
+    stations = floor.state.stations.values()
+    ended = any(station.last_end > floor.state.planned_at for station in stations)
+    return ended and all(station.job is None for station in stations)

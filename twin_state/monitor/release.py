@@ -8,7 +8,8 @@ from collections import Counter
 
 from twin_state.fold.floor import Floor
 from twin_state.fold.records import Dispatched
-from twin_state.fold.state import Order
+from twin_state.fold.state import Offer, Order
+from twin_state.fold.timing import setup_end
 from twin_state.model.plan import Slot
 from twin_state.model.timebase import FOREVER
 from twin_state.monitor.margins import Margins
@@ -38,7 +39,7 @@ class Release:
             has_part = self._has_part(slot)
             if not has_part and (offer is not None or not self._can_prepare(slot)):
                 continue
-            if offer is None and not self._take_machine(slot):
+            if not (self._may_follow(slot, offer) if offer else self._take_machine(slot)):
                 continue
             (ready if has_part else prepare).append((*slot.key, slot.machine))
         if not prepare and not ready:
@@ -84,6 +85,25 @@ class Release:
         self._held.update(dict(self._needs(slot)))
         return True
 
+    def _may_follow(self, slot: Slot, offer: Offer) -> bool:
+        """Whether processing may follow a setup that was done ahead of the part."""
+        order, set_up = self._state.orders[slot.job], setup_end(self._floor, slot.machine, offer)
+        planned = slot.start - self._lead(order, slot)
+        if set_up < planned and not self._reached(planned):
+            return False
+        return self._still_fits(slot, slot.start, max(set_up, self._now), setup=0)
+
+    def _still_fits(self, slot: Slot, planned: int, moment: int, setup: int) -> bool:
+        choice = self._floor.choice(self._state.orders[slot.job], slot.operation, slot.machine)
+        calendar = self._floor.shop.machines[slot.machine].calendar
+        but_for_jitter = moment - self._margins.jitter
+        if but_for_jitter <= planned:
+            return True
+        if any(fits(calendar, choice, start, setup) for start in (moment, but_for_jitter)):
+            return True
+        self.missed = f"{slot.job}/{slot.operation} missed its time on {slot.machine}"
+        return False
+
     def _needs(self, slot: Slot) -> tuple[tuple[str, int], ...]:
         choice = self._floor.choice(self._state.orders[slot.job], slot.operation, slot.machine)
         return () if choice.instant else choice.needs
@@ -106,15 +126,8 @@ class Release:
                 return False
         if any(self._held[name] + n > floor.shop.resources[name] for name, n in self._needs(slot)):
             return False
-        begins = self._now - self._margins.jitter
         setup = machine.setup_time(station.family, family, choice)
-        if begins > slot.setup_start and not (
-            fits(machine.calendar, choice, begins, setup)
-            or fits(machine.calendar, choice, self._now, setup)
-        ):
-            self.missed = f"{slot.job}/{slot.operation} missed its time on {slot.machine}"
-            return False
-        return True
+        return self._still_fits(slot, slot.setup_start, self._now, setup)
 
     def _lead(self, order: Order, slot: Slot) -> int:
         """Return how much sooner than planned a slot may go, because work has ended early."""

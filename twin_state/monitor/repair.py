@@ -30,7 +30,7 @@ def repair(floor: Floor, now: int, margins: Margins, slipped: str) -> Decided:
     after = _figures(floor, jobs, running_ends(rest))
     before = _figures(floor, state.plan, ends) if state.version else {}
     if state.version:
-        outcome = f"{wording.moves(changes)}, and {wording.effect(floor, before, after)}"
+        outcome = f"{wording.moves(changes)}; {wording.effect(floor, before, after)}"
     else:
         makespan = wording.figure(floor, "makespan", after["makespan"])
         outcome = f"a first plan by rule has a makespan of {makespan}"

@@ -105,9 +105,7 @@ def consider(
         new["deviation"] = old["deviation"]
     better = is_worth_it(floor, rest.problem, old, new, front)
     jobs = whole_plan(rest, plan)
-    change = (
-        f"{wording.effect(floor, before, after)}, and {wording.moves(changes_from(floor, jobs))}"
-    )
+    change = f"{wording.moves(changes_from(floor, jobs))}; {wording.effect(floor, before, after)}"
     if not better:
         decision = decided("kept", "The search found no plan that is enough better to switch to.")
     elif approving:
@@ -139,7 +137,7 @@ def carry_out(
     before, after = _figures(floor, rest, current), _figures(floor, rest, plan)
     jobs = whole_plan(rest, plan)
     moves = wording.moves(changes_from(floor, jobs))
-    sentence = f"{trigger}: {wording.effect(floor, before, after)}, and {moves}."
+    sentence = f"{trigger}: {moves}; {wording.effect(floor, before, after)}."
     decision = Decided(now, "switched", trigger, sentence, before, after, by=proposal.by)
     return adoption(floor, rest, jobs, decision)
 

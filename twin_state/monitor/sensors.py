@@ -28,13 +28,12 @@ def sensor_alert(floor: Floor, machine: str, limit: SensorLimit, now: int) -> Al
         evidence = {"value": value, "limit": bound}
         scale = abs(bound) if limit.min is None or limit.max is None else limit.max - limit.min
         if sign * (value - bound) > (-_HYSTERESIS * scale if raised else 0):
-            message = f"{limit.sensor} on {machine} is {value:g}, {side} its limit of {bound:g}."
+            message = (
+                f"{limit.sensor} on {machine} went {side} its limit of {bound:g}, to {value:g}."
+            )
         elif sign * trend > 0 and (time := (bound - value) / trend) <= lookahead:
             evidence["reached_in"] = floor.shop.timebase.units(time)
-            message = (
-                f"{limit.sensor} on {machine} is {value:g}, "
-                f"and will pass its limit of {bound:g} in about {floor.say(time)}."
-            )
+            message = f"{limit.sensor} on {machine} is heading for its limit of {bound:g}."
         else:
             continue
         return AlertRaised(now, "sensor", subject, message, machine, None, evidence, limit.avoid)

@@ -41,6 +41,23 @@ def fits(calendar: Calendar, choice: Choice, start: int, setup: int) -> bool:
     return calendar.fit(start, min(length, 1) if choice.pausable else length) == start
 
 
+def _holds_up_others(floor: Floor, offer: Offer, choice: Choice, now: int) -> bool:
+    """Whether a setup done ahead keeps operators from its own job, or from work that is due."""
+    if not choice.needs:
+        return False
+    if floor.state.plan[offer.job][0].operation != offer.operation:
+        return True
+    held = dict(choice.needs)
+    return any(
+        resource in held
+        for slot, *_ in floor.state.plan.values()
+        if slot.setup_start < now and floor.offer(slot.machine, *slot.key) is None
+        for resource, _ in floor.choice(
+            floor.state.orders[slot.job], slot.operation, slot.machine
+        ).needs
+    )
+
+
 def _running(floor: Floor, order: Order, run: Run, now: int, margins: Margins) -> Underway:
     station = floor.state.stations[run.machine]
     repaired = margins.repair_end(station.outages[-1], now) if station.down else None
@@ -65,8 +82,7 @@ def _offered(
     calendar = floor.shop.machines[machine].calendar
     start = max(timing.setup_end(floor, machine, offer), now)
     if offer.ready is None:
-        # Operators held for a setup must not be the ones that the part is still waiting for.
-        if not choice.needs or state.plan[offer.job][0].operation == offer.operation:
+        if not _holds_up_others(floor, offer, choice, now):
             slot = Slot(offer.job, offer.operation, machine, offer.at, start, start, start)
             yield Underway(slot, choice, "preparing")
         return

@@ -30,14 +30,14 @@ def operations(count: int) -> str:
 
 
 def effect(floor: Floor, before: Mapping[str, float], after: Mapping[str, float]) -> str:
-    """Return how the figures change, as in "makespan goes from 90 to 84 min"."""
+    """Return how the figures change, as in "makespan from 90 to 84 min, cost from 7 to 5"."""
     changed = [
-        f"{name.replace('_', ' ')} goes from {_number(before[name])} to "
+        f"{name.replace('_', ' ')} from {_number(before[name])} to "
         f"{figure(floor, name, after[name])}"
         for name in after
         if name != "deviation" and _number(before.get(name, after[name])) != _number(after[name])
     ]
-    return " and ".join(changed) or f"makespan stays {figure(floor, 'makespan', after['makespan'])}"
+    return ", ".join(changed) or f"makespan stays {figure(floor, 'makespan', after['makespan'])}"
 
 
 def figure(floor: Floor, name: str, value: float) -> str:

@@ -30,6 +30,7 @@ def decisions(floor: Floor) -> list[Json]:
             "sentence": entry.sentence,
             "version": entry.version,
             "by": entry.by,
+            "repeats": entry.repeats,
             "before": entry.before,
             "after": entry.after,
             "reassigned": entry.reassigned,

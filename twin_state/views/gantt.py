@@ -3,7 +3,7 @@
 from typing import Any
 
 from twin_state.fold.floor import Floor
-from twin_state.fold.state import Run
+from twin_state.fold.state import Lost, Run
 from twin_state.model.plan import Slot
 from twin_state.model.plan_json import slot_to_json
 from twin_state.views.plan import runs
@@ -66,12 +66,7 @@ def _machine(floor: Floor, name: str, start: int, end: int) -> Json:
             "end": None if outage.end is None else units(outage.end),
             "expected": None if outage.expected is None else units(outage.expected),
             "reason": outage.reason,
-            "lost": outage.lost
-            and {
-                "job": outage.lost[0],
-                "operation": outage.lost[1],
-                "start": units(outage.lost[2]),
-            },
+            "lost": outage.lost and _lost(floor, outage.lost),
         }
         for outage in floor.state.stations[name].outages
         if outage.start <= end and (outage.end is None or outage.end >= start)
@@ -83,3 +78,8 @@ def _machine(floor: Floor, name: str, start: int, end: int) -> Json:
         "closed": [[units(a), units(b)] for a, b in closed if a < b],
         "downtime": downtime,
     }
+
+
+def _lost(floor: Floor, lost: Lost) -> Json:
+    start = floor.shop.timebase.units(lost.start)
+    return {"job": lost.job, "operation": lost.operation, "start": start}

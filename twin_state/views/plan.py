@@ -6,6 +6,7 @@ from typing import Any
 from twin_state.fold.floor import Floor
 from twin_state.fold.jobs import pieces_for
 from twin_state.fold.state import Run
+from twin_state.fold.timing import interruptions
 from twin_state.model.plan import Slot
 from twin_state.model.plan_json import slot_to_json
 from twin_state.views.figures import objectives
@@ -21,11 +22,17 @@ def plan_view(floor: Floor) -> Json:
     return {
         "version": state.version,
         "objectives": objectives(floor),
-        "operations": [
-            slot_to_json(slot, floor.shop) | {"status": status} for slot, status in rows
-        ],
+        "operations": [_row(floor, slot, status) for slot, status in rows],
         "waiting": [{"job": job, "reason": reason} for job, reason in state.waiting.items()],
     }
+
+
+def _row(floor: Floor, slot: Slot, status: str) -> Json:
+    row = slot_to_json(slot, floor.shop)
+    row["status"] = status
+    if floor.blocking:  # A reader that finds no `leave` at all has to guess them.
+        row["leave"] = floor.shop.timebase.units(slot.leave)
+    return row
 
 
 def runs(floor: Floor) -> Iterator[tuple[Slot, Run]]:
@@ -58,7 +65,14 @@ def queues_view(floor: Floor) -> dict[str, Json]:
 def _current(floor: Floor, job: str | None) -> Json | None:
     if job is None:
         return None
-    return {"job": job, "operation": floor.run_of(floor.state.orders[job]).operation}
+    run = floor.run_of(floor.state.orders[job])
+    return {
+        "job": job,
+        "operation": run.operation,
+        "quantity": run.quantity,
+        "done": run.counted,
+        "interrupted": bool(interruptions(floor, run)),
+    }
 
 
 def entry(floor: Floor, slot: Slot) -> Json:

@@ -18,6 +18,7 @@ class LinkSetup:
     broker_url: str
     port: int | None = None  # Where a link that is a server listens, on loopback.
     sensors: tuple[str, ...] = ()  # Every name that its `telemetry` events will hold.
+    resumes: bool = True  # Whether interrupted work goes on after the repair.
 
 
 class MachineLink(Protocol):

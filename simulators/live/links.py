@@ -48,9 +48,10 @@ class Wiring:
 
     def links(self, spec: ShopSpec, scenario: Scenario, broker: str) -> dict[str, MachineLink]:
         links: dict[str, MachineLink] = {}
+        resumes = spec.policy.on_breakdown == "resume"
         for name in (machine.id for machine in spec.machines if machine.id not in self.real):
             sensors = tuple(sensor.name for sensor in scenario.sensors if sensor.covers(name))
-            setup = LinkSetup(spec.id, name, broker, self.ports.get(name), sensors)
+            setup = LinkSetup(spec.id, name, broker, self.ports.get(name), sensors, resumes)
             kind = self.kinds.get(name, "mqtt")
             if kind == "mqtt":
                 links[name] = EventLink(setup)

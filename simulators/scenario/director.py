@@ -127,7 +127,12 @@ class Director:
             if piece.held[step.operation] == until and self._open(step.job):
                 self.world.office("material_arrived", **about)
 
+        def still_missing() -> None:
+            if piece.held[step.operation] == until and self._open(step.job):
+                self.world.office("material_missing", **about)
+
         self._after(step.lasts, arrive)
+        self._if_overdue(step, still_missing)
 
     def _leave(self, step: script.Absence) -> None:
         back = None if step.told is None else self.world.now + self._timebase.ms(step.told)
@@ -140,6 +145,12 @@ class Director:
             self._tell_absences(step.resource)
 
         self._after(step.lasts, come_back)
+        self._if_overdue(step, partial(self._tell_absences, step.resource))
+
+    def _if_overdue(self, step: script.Outage, tell_again: Callable[[], None]) -> None:
+        """The twin takes material and people to be back when promised, unless it hears more."""
+        if step.told is not None and step.told < step.lasts:
+            self._after(step.told, tell_again)
 
     def _tell_absences(self, resource: str) -> None:
         """The event states how many are away in all, so absences that overlap are summed."""
@@ -149,9 +160,8 @@ class Director:
         if not away:
             world.office("resource_back", resource=resource)
             return
-        last = max(FOREVER if back is None else back for _, back in absences)
-        known = world.now < last < FOREVER
-        duration = self._timebase.units(last - world.now) if known else None
+        last = max(back if back and back > world.now else FOREVER for _, back in absences)
+        duration = None if last == FOREVER else self._timebase.units(last - world.now)
         world.office("resource_absent", resource=resource, amount=away, duration=duration)
 
     def _inspect(self, work: Work) -> None:

@@ -35,4 +35,4 @@ def choose_search(request: Request) -> Search:
         if package.supports(problem, goal):
             return Search(name, partial(package.warm_up, problem, goal), package.search)
     package = import_module("optimizer.general")
-    return Search("general", partial(package.warm_up, problem), package.search)
+    return Search("general", partial(package.warm_up, problem, goal), package.search)

@@ -36,6 +36,19 @@ def choose_machines(data: ShopArrays, work: Work, genes: np.ndarray, count: int)
 
 
 @inlined
+def line_up(data: ShopArrays, work: Work, count: int) -> None:
+    """Queue the operations at their machines, as the order has them."""
+    for index in range(len(data.machines)):
+        work.machines[index].queue = -1
+    for position in range(count - 1, -1, -1):
+        step = work.steps[work.order[position]]
+        step.placed = False
+        if step.choice >= 0 and not data.choices[step.choice].instant:
+            state = work.machines[step.machine]
+            step.queued, state.queue = state.queue, work.order[position]
+
+
+@inlined
 def needs_room(data: ShopArrays, work: Work, at: int, index: int) -> bool:
     """Return whether a part on a machine needs room at its next operation before it can go."""
     if index < 0:
@@ -126,5 +139,8 @@ def enter(data: ShopArrays, work: Work, job: int) -> None:
             work.places[place].free = entered
         released = step.sent = arrival - data.trips[part.at, step.machine].time
     let_go(data, work, part, released)
+    step.placed, state = True, work.machines[step.machine]
+    while state.queue >= 0 and work.steps[state.queue].placed:
+        state.queue = work.steps[state.queue].queued
     if part.last >= 0:
         work.steps[part.last].leave = step.sent

@@ -2,36 +2,78 @@
 
 from optimizer.arrays.tables import HOLDS_NOTHING, ShopArrays
 from optimizer.decode.blocking import free_place, needs_room
+from optimizer.decode.order import shift
 from optimizer.decode.work import Work
 from optimizer.jit import inlined, inner
 
 
 @inlined
 def next_mover(data: ShopArrays, work: Work, position: int, count: int, careful: bool) -> int:
-    """Return the job to place next, or -1 in a deadlock.
+    """Return the job to place next, or `~job` for one of the jobs in a deadlock.
 
     That is the job at this position of the order, or the part at the head of the line in its way.
     If `careful`, a move after which the machines cannot be cleared waits for one that is safe.
     """
-    job = data.ops[work.order[position]].job
-    for _ in range(len(data.machines) + 1):
-        blocker = _blocker(data, work, job)
-        if blocker < 0:
-            break
-        job = blocker
-    else:
-        job = -1
-    if job >= 0 and (not careful or _is_safe(data, work, job)):
+    job = _head_of_line(data, work, data.ops[work.order[position]].job)
+    if not careful or (job >= 0 and _is_safe(data, work, job)):
         return job
     for later in range(position, count):
         other = data.ops[work.order[later]].job
         part = work.jobs[other]
         waits = part.next == work.order[later] and part.holds != HOLDS_NOTHING
         if waits and _blocker(data, work, other) < 0:
-            if not careful or _is_safe(data, work, other):
+            if _is_safe(data, work, other):
                 return other
             job = other if job < 0 else job
     return job
+
+
+@inlined
+def _head_of_line(data: ShopArrays, work: Work, first: int) -> int:
+    """Follow who waits for whom. Parts keep their turn at each machine, unless that is a circle."""
+    for in_turn in (True, False):
+        job = mark = first
+        for hops in range(1, 4 * len(data.jobs) + 2):
+            index = work.jobs[job].next
+            step = work.steps[index]
+            ahead = work.machines[step.machine].queue
+            if in_turn and ahead != index and not data.choices[step.choice].instant:
+                blocker = data.ops[ahead].job
+            else:
+                blocker = _blocker(data, work, job)
+            if blocker < 0:
+                return job
+            if blocker == mark:
+                break
+            job = blocker
+            if hops & (hops - 1) == 0:  # Brent's way to notice a circle.
+                mark = job
+    return ~mark
+
+
+@inlined
+def untie(data: ShopArrays, work: Work, member: int, count: int) -> bool:
+    """Mend the order: the last part to close this circle lets the one that waits for it go first.
+
+    Return whether that changes anything.
+    """
+    job, closing, waiting = member, -1, -1
+    for _ in range(len(data.machines)):
+        holder = holder_in_way(data, work, job)
+        last = work.jobs[holder].last
+        if last >= 0 and (closing < 0 or work.steps[last].position > work.steps[closing].position):
+            closing, waiting = last, work.jobs[job].next
+        job = holder
+        if job == member:
+            break
+    target = -1
+    for position in range(count):
+        if work.order[position] == closing:
+            target = position
+        elif work.order[position] == waiting and target >= 0:
+            shift(data.ops, work.order, position, target, True)
+            return True
+    return False
 
 
 @inlined

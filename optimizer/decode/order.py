@@ -115,3 +115,18 @@ def sort_by_time(steps: Table, order: np.ndarray) -> None:
 @inner
 def _is_before(step: Row, other: Row) -> bool:
     return step.position < other.position if step.start == other.start else step.start < other.start
+
+
+@inner
+def shift(ops: Table, order: np.ndarray, origin: int, target: int, with_job: bool) -> None:
+    """Move an operation past another, and take along those of its job that lie between."""
+    step = 1 if target > origin else -1
+    job, carried = ops[order[origin]].job, 1
+    for position in range(origin + step, target + step, step):
+        passed = order[position]
+        if with_job and ops[passed].job == job:
+            carried += 1
+        else:
+            for moved in range(position, position - carried * step, -step):
+                order[moved] = order[moved - step]
+            order[position - carried * step] = passed

@@ -3,8 +3,8 @@
 import numpy as np
 
 from optimizer.arrays.tables import HOLDS_MACHINE, HOLDS_NOTHING, HOLDS_PLACE, ShopArrays, Table
-from optimizer.decode.blocking import choose_machines, enter, send_to_buffer, settle
-from optimizer.decode.deadlock import holder_in_way, next_mover
+from optimizer.decode.blocking import choose_machines, enter, line_up, send_to_buffer, settle
+from optimizer.decode.deadlock import holder_in_way, next_mover, untie
 from optimizer.decode.measure import measure
 from optimizer.decode.order import (
     group_by_job,
@@ -21,6 +21,8 @@ from optimizer.jit import inlined, inner, kernel
 
 # An order may deadlock, or break a permutation. It is then tried again in a more cautious way.
 AS_GIVEN, CAREFUL, JOB_BY_JOB = range(3)
+_KNOTS = 8
+"""How many deadlocks are untied one by one, before the whole order is taken with care."""
 
 
 @kernel
@@ -53,10 +55,9 @@ def decode(data: ShopArrays, work: Work, genome: Genome, gaps: bool) -> None:
     take_branches(data.forks, genome.branch, work.taken)
     repair_order(data, work, genome.order)
     # In a line, only shared resources can make it pay to interleave the jobs.
-    first = JOB_BY_JOB if shop.permutation and not len(data.needs) else AS_GIVEN
-    for caution in range(first, JOB_BY_JOB + 1):
-        if shop.permutation and caution == CAREFUL:
-            continue
+    caution = JOB_BY_JOB if shop.permutation and not len(data.needs) else AS_GIVEN
+    knots = 0
+    while True:
         if shop.permutation or caution == JOB_BY_JOB:
             rank_jobs(data, work, count)
         if caution == JOB_BY_JOB:
@@ -64,10 +65,16 @@ def decode(data: ShopArrays, work: Work, genome: Genome, gaps: bool) -> None:
         _link_jobs(data, work, count)
         if shop.blocking:
             choose_machines(data, work, genome.machine, count)
+            line_up(data, work, count)
         _reset(data, work)
-        stuck = _place_all(data, work, genome, gaps, caution != AS_GIVEN and not shop.permutation)
-        if not stuck:
+        stuck, job = _place_all(data, work, genome, gaps, caution != AS_GIVEN)
+        if not stuck or caution == JOB_BY_JOB:
             break
+        knots += 1
+        if shop.permutation:
+            caution = JOB_BY_JOB
+        elif caution == CAREFUL or knots > _KNOTS or not untie(data, work, job, count):
+            caution += 1
     measure(data, work, stuck)
 
 
@@ -111,7 +118,7 @@ def _reset(data: ShopArrays, work: Work) -> None:
         state.surplus, state.opens = max(machine.places - max(machine.buffer, 0), 0), 0
         state.rank, state.trial_places = 0, machine.first_place
         head = work.steps[state.last]
-        head.next, head.family = -1, machine.family
+        head.next, head.job_next, head.family = -1, -1, machine.family
         head.leave, head.recovery_start = machine.free, machine.recovery_start
     for index in range(len(work.places)):
         work.places[index].holder, work.places[index].free = -1, 0
@@ -131,8 +138,10 @@ def _reset(data: ShopArrays, work: Work) -> None:
 
 
 @inlined
-def _place_all(data: ShopArrays, work: Work, genome: Genome, gaps: bool, careful: bool) -> int:
-    """Return how many operations are left when parts deadlock, or one overtakes in a line."""
+def _place_all(
+    data: ShopArrays, work: Work, genome: Genome, gaps: bool, careful: bool
+) -> tuple[int, int]:
+    """Return how many operations are left, and a job that deadlocks or overtakes in a line."""
     shop, count = data.shop[0], len(genome.order)
     position = placed = 0
     pins_first = gaps and shop.pins  # Other work can then flow round them.
@@ -156,7 +165,7 @@ def _place_all(data: ShopArrays, work: Work, genome: Genome, gaps: bool, careful
         if shop.blocking:
             mover = next_mover(data, work, position, count, careful)
             if mover < 0:
-                return count - position
+                return count - position, ~mover
             job, index = mover, work.jobs[mover].next
             gene = work.steps[index].choice - data.ops[index].first
             holder = holder_in_way(data, work, job)
@@ -168,7 +177,7 @@ def _place_all(data: ShopArrays, work: Work, genome: Genome, gaps: bool, careful
         part, step = work.jobs[job], work.steps[index]
         if shop.permutation and not data.choices[step.choice].instant:
             if work.machines[step.machine].rank > part.rank:
-                return count - position
+                return count - position, job
             work.machines[step.machine].rank = part.rank
         step.job_previous, step.position = part.last, placed
         placed += 1
@@ -178,4 +187,4 @@ def _place_all(data: ShopArrays, work: Work, genome: Genome, gaps: bool, careful
             if not data.choices[step.choice].instant:
                 part.holds = HOLDS_MACHINE
                 settle(data, work, job)
-    return 0
+    return 0, -1

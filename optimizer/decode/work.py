@@ -36,6 +36,7 @@ STEP = layout(
     "sent arrival setup_start start end leave recovery_start "
     "previous next "  # On the machine.
     "job_previous job_next "
+    "queued placed "  # With finite buffers: the next in the order for the same machine.
     "cause "  # The operation that held it up.
     "position "  # In `order`.
     "excess"  # By how much it misses its pin or its calendar.
@@ -50,6 +51,7 @@ JOB_STATE = layout(
 MACHINE_STATE = layout(
     "last holder load busy "
     "rank "  # Of the last job on it, in a permutation line.
+    "queue "  # With finite buffers: the first operation in the order that is still to come.
     "surplus opens "  # Parts too many in its buffer, and when the last of those goes.
     "trial_holder trial_places"  # Scratch for the look-ahead against deadlock.
 )

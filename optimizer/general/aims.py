@@ -50,6 +50,7 @@ def _move_shares(data: ShopArrays, weights: np.ndarray, ties: np.ndarray) -> np.
     shares[moves.JOB] = 15 if shop.permutation else 6 if shop.blocking else 3
     shares[moves.SWAP] = 6 if shop.permutation else 2 if shop.blocking else 0.5
     shares[moves.STRETCH] = 1.5 * flexible
+    shares[moves.REINSERT] = 20 * (shop.blocking and not shop.permutation)
     steadying = weights[MOVED] + weights[DEVIATION] > 0
     shares[moves.RESTORE] = 40 if steadying else 4 * (ties[MOVED] + ties[DEVIATION] > 0)
     cumulative = np.cumsum(shares)

@@ -1,7 +1,8 @@
 """Finds a first valid genome, which pins, closing windows and full buffers can make hard."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -9,38 +10,46 @@ from optimizer.budget import REPEATABLE_THREADS, Budget
 from optimizer.decode import VIOLATION, Decoder, Genome
 from optimizer.general.aims import make_aim
 from optimizer.general.causes import explain, refuse_the_impossible
+from optimizer.general.insertion import threaded
 from optimizer.general.stage import run_stage, without_gaps
 from optimizer.general.starts import starts
-from optimizer.general.state import COLUMNS
+from optimizer.general.state import COLUMNS, MOVED
 from twin_state.model.plan import Plan
 
 _EFFORT = 5_000_000
 """How many operations a thread may place in search of a valid plan, however short the budget."""
-_STARTS_SHARE = 0.3
 
 
 def first_genome(decoder: Decoder, warm_start: Plan | None = None) -> Genome:
     """Return a genome that is valid when no gaps are filled, or raise `NoPlanError`."""
-    known = [warm_start] if warm_start else []
-    genome = best_start(decoder, known, [np.eye(COLUMNS)[0]], Budget(iterations=1))
+    genomes = [decoder.genome(warm_start)] if warm_start else []
+    stages = [np.eye(COLUMNS)[0]]
+    genome = best_of(decoder, chain(genomes, by_rules(decoder, stages[0])), stages)
     return mended(decoder, genome, Budget(iterations=0), insist=True)
 
 
-def best_start(
-    decoder: Decoder, known: Sequence[Plan], stages: list[np.ndarray], budget: Budget
-) -> Genome:
-    """Return the best of the known plans and of those that rules build, valid or not."""
-
-    def ranked(genome: Genome) -> tuple[tuple[float, ...], Genome]:
-        values = decoder.score(genome, gaps=False)
-        return (values[VIOLATION], *(stage[: len(values)] @ values for stage in stages)), genome
-
-    found = [ranked(decoder.genome(plan)) for plan in known]
-    for genome in starts(decoder.data, stages[0]):
-        if budget.used() > _STARTS_SHARE and any(not rank[0] for rank, _ in found):
-            break
+def by_rules(decoder: Decoder, weights: np.ndarray, threading: bool = False) -> Iterator[Genome]:
+    """Yield starts, valid or not. With `threading`, each also with its jobs inserted one by one."""
+    for number, genome in enumerate(starts(decoder.data, weights)):
+        if threading:
+            yield threaded(decoder, genome, thrift=(1 + number) % 4)
         decoder.score(genome, adopt=True)
-        found.append(ranked(genome))
+        yield genome
+
+
+def best_of(
+    decoder: Decoder,
+    genomes: Iterable[Genome],
+    stages: list[np.ndarray],
+    budget: Budget | None = None,
+) -> Genome:
+    """Return the best genome. Once one is valid, the rest are left out if the budget is spent."""
+    found = []
+    for genome in genomes:
+        values = decoder.score(genome, gaps=False)
+        found.append(((values[VIOLATION], *(stage[:MOVED] @ values for stage in stages)), genome))
+        if budget and budget.spent() and any(not rank[0] for rank, _ in found):
+            break
     return min(found, key=lambda pair: pair[0])[1]
 
 

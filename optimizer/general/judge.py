@@ -73,6 +73,8 @@ def survey(data: ShopArrays, work: Work, aim: Aim, walk: Walk) -> None:
     """Note what the moves need to know of the plan that has just become the current one."""
     state, count = walk.state[0], len(data.ops)
     state.performed = state.critical = 0
+    for index in range(len(walk.steps)):
+        walk.steps[index] = work.steps[index]
     culprit, worst = -1, 0.0
     for position in range(count):
         index = walk.current.order[position]

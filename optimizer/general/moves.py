@@ -3,14 +3,17 @@
 import numpy as np
 
 from optimizer.arrays.tables import ShopArrays, Table
+from optimizer.decode.order import shift, sort_by_time
 from optimizer.decode.work import AUTO, Genome
+from optimizer.general.insertion import insert_job, remove_job
 from optimizer.general.state import Walk
 from optimizer.jit import inlined, inner
-from optimizer.rng import below, uniform
+from optimizer.rng import below, shuffle, uniform
 
-SHIFT, REORDER, MACHINE, BRANCH, JOB, SWAP, STRETCH, RESTORE = KINDS = range(8)
+SHIFT, REORDER, MACHINE, BRANCH, JOB, SWAP, STRETCH, RESTORE, REINSERT = KINDS = range(9)
 
 _CRITICAL_SHARE = 0.6
+_MOST_JOBS = 4
 
 
 @inlined
@@ -51,11 +54,13 @@ def change(data: ShopArrays, walk: Walk, shares: np.ndarray) -> None:
         gene, end = _auto(random), origin + 2 + abs(_offset(random, count))
         for position in range(origin, min(end, count)):
             genome.machine[genome.order[position]] = gene
+    elif kind == REINSERT and not state.penalty:
+        _reinsert(data, walk, op.job, origin)
     elif kind == RESTORE and op.old_machine >= 0:
         target = _restore(data, walk, index)
     else:
         target = _past_neighbour(walk, index)
-    _shift(data.ops, genome.order, origin, min(max(target, 0), count - 1), with_job)
+    shift(data.ops, genome.order, origin, min(max(target, 0), count - 1), with_job)
 
 
 @inner
@@ -81,21 +86,6 @@ def _past_neighbour(walk: Walk, index: int) -> int:
     while neighbours[other] >= 0 and not below(walk.random, 3):
         other = neighbours[other]
     return walk.position[other]
-
-
-@inner
-def _shift(ops: Table, order: np.ndarray, origin: int, target: int, with_job: bool) -> None:
-    """Move an operation past another, and take along those of its job that lie between."""
-    step = 1 if target > origin else -1
-    job, carried = ops[order[origin]].job, 1
-    for position in range(origin + step, target + step, step):
-        passed = order[position]
-        if with_job and ops[passed].job == job:
-            carried += 1
-        else:
-            for moved in range(position, position - carried * step, -step):
-                order[moved] = order[moved - step]
-            order[position - carried * step] = passed
 
 
 @inner
@@ -166,3 +156,27 @@ def _restore(data: ShopArrays, walk: Walk, index: int) -> int:
             if position > origin and 0 <= other.old_start < op.old_start:
                 target = position
     return target
+
+
+@inlined
+def _reinsert(data: ShopArrays, walk: Walk, job: int, origin: int) -> None:
+    """Take out a job and a few that run at about the same time, and thread them in again."""
+    random, order, steps, jobs = walk.random, walk.trial.order, walk.trial_steps, walk.jobs
+    for index in range(len(steps)):
+        steps[index] = walk.steps[index]
+    count = 0
+    for _ in range(1 + below(random, _MOST_JOBS)):
+        known = False
+        for place in range(count):
+            known |= jobs[place] == job
+        if not known:
+            remove_job(data, steps, job)
+            jobs[count] = job
+            count += 1
+        job = data.ops[order[(origin + _offset(random, len(order))) % len(order)]].job
+    shuffle(random, jobs[:count])
+    usual = data.choices[below(random, len(data.choices))].time
+    thrift, push = 3 * uniform(random), int(1.5 * usual * uniform(random) * uniform(random))
+    for place in range(count):
+        insert_job(data, steps, walk.stops, walk.trial, jobs[place], thrift, push)
+    sort_by_time(steps, order)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
+from itertools import chain
 from threading import Lock
 
 import numpy as np
@@ -10,16 +12,17 @@ from optimizer.bounds import lower_bounds
 from optimizer.budget import Budget
 from optimizer.decode import Decoder
 from optimizer.decode.work import MAKESPAN
+from optimizer.general.advice import find_adviser
 from optimizer.general.aims import floors, make_aim, stage_weights
-from optimizer.general.anneal import anneal
-from optimizer.general.feasible import best_start, mended
+from optimizer.general.feasible import best_of, by_rules, mended
 from optimizer.general.stage import Found, run_stage, without_gaps
 from optimizer.general.starts import least_sum
-from optimizer.general.state import COLUMNS, MOVED, ROUNDING
+from optimizer.general.state import COLUMNS, MOVED, ROUNDING, Aim
 from twin_state.model.goal import OBJECTIVES, Goal
 from twin_state.model.plan import Plan
 from twin_state.model.problem import Problem
 from twin_state.model.search import Request, Result
+from twin_state.model.shop import Choice, Job, Machine, Operation, Shop
 
 Report = Callable[[Mapping[str, float]], None]
 
@@ -27,37 +30,30 @@ NEAR = 0.002
 """Plans are near-equal within this share of an objective; for makespan, of the time left."""
 _STAGE_SHARE = 0.75
 """What a stage may take of the budget that is left, if others follow it."""
+_STARTS_SHARE = 0.2
+_ADVICE_S = 2e-4
+"""With less time than this for each operation, handing over to another search does not pay."""
 _FINISH_S = 1.2e-5
 """The time to keep, for each operation, for turning the best genome into a plan."""
 
 
-def search(
-    request: Request, budget: Budget, report: Report, hint: Plan | None = None, settled: int = 0
-) -> Result:
-    """Return the best plan found. An iteration is one move on each thread.
-
-    `hint` is a plan to start from, which need not be valid. It may have `settled` some of the
-    goal's first priorities, which are then only kept.
-    """
+def search(request: Request, budget: Budget, report: Report) -> Result:
+    """Return the best plan found. An iteration is one move on each thread."""
     goal, decoder = request.goal or Goal(), Decoder(request.problem)
     bounds = _bounds(decoder, goal)
     budget = replace(budget, seconds=budget.seconds - _FINISH_S * len(decoder.keys))
-    stages = stage_weights(goal)
-    genome = best_start(
-        decoder, [plan for plan in (request.warm_start, hint) if plan], stages, budget
-    )
-    genome = mended(decoder, genome, budget, insist=request.warm_start is None)
+    stages, tell = stage_weights(goal), _teller(goal, report)
+    genome = _start(decoder, request.warm_start, stages, budget)
+    tell(decoder.score(genome, gaps=False))
+    genome, settled, done = _advised(decoder, request, genome, stages, budget)
     best = Found(genome, False, np.append(decoder.score(genome, gaps=False), 0), (0, 0, 0))
     if (decoder.data.ops.old_machine >= 0).any():
         stages.append(np.eye(COLUMNS)[MOVED])
-    done, tell = 0, _teller(goal, report)
-    tell(best.values)
     for number, weights in list(enumerate(stages))[settled:]:
-        sizes = _sizes(decoder, best.values)
-        margin = NEAR * np.minimum(sizes, best.values) * weights[MOVED]
-        caps = np.where(sum(stages[:number], np.zeros(COLUMNS)) > 0, best.values + margin, np.inf)
-        aim = make_aim(decoder.data, stages[number:], sizes, caps, weights @ floors(bounds))
+        aim = _aim(decoder, stages, number, best.values, bounds)
         share = _share(budget, done, weights, last=number == len(stages) - 1)
+        if share.spent():
+            continue
         start = without_gaps(decoder, best)
         found, steps = run_stage(decoder, aim, start, share, request.seed * 16 + number, tell)
         done += steps
@@ -67,13 +63,61 @@ def search(
     return Result(decoder.plan(best.genome, best.gaps), lower_bounds=bounds, iterations=done)
 
 
-def warm_up(problem: Problem) -> None:
-    """Compile the search, or load it from the cache."""
-    if not getattr(anneal, "signatures", True):
-        decoder, zeros = Decoder(problem), np.zeros(COLUMNS)
-        aim = make_aim(decoder.data, [zeros], zeros, zeros, 0.0)
-        decoder.score(decoder.plain())
-        run_stage(decoder, aim, decoder.plain(), Budget(iterations=0), 0)
+def warm_up(problem: Problem, goal: Goal | None = None) -> None:
+    """Compile the kernels that this problem needs, or load them from the cache."""
+    limited = any(machine.buffer is not None for machine in problem.shop.machines.values())
+    _load_kernels(limited and not problem.shop.permutation)
+    if adviser := find_adviser(problem, goal or Goal()):
+        adviser.warm_up()
+
+
+@cache
+def _load_kernels(threading: bool) -> None:
+    job = Job("", "", (Operation("", {"": Choice(1)}),))
+    decoder = Decoder(Problem(Shop("", {"": Machine("", buffer=0)}, {"": job})))
+    zeros = np.zeros(COLUMNS)
+    genome = next(by_rules(decoder, zeros, threading))
+    aim = make_aim(decoder.data, [zeros], zeros, zeros, 0.0)
+    run_stage(decoder, aim, genome, Budget(iterations=0), 0)
+
+
+def _start(decoder: Decoder, warm: Plan | None, stages: list[np.ndarray], budget: Budget) -> Genome:
+    shop = decoder.data.shop[0]
+    built = by_rules(decoder, stages[0], threading=bool(shop.blocking and not shop.permutation))
+    genomes = chain([decoder.genome(warm)] if warm else [], built)
+    share = budget.part(_STARTS_SHARE) if budget.iterations is None else None
+    return mended(decoder, best_of(decoder, genomes, stages, share), budget, insist=warm is None)
+
+
+def _advised(
+    decoder: Decoder, request: Request, genome: Genome, stages: list[np.ndarray], budget: Budget
+) -> tuple[Genome, int, int]:
+    """Return a genome at least as good, how many stages it settles, and the iterations spent."""
+    hurried = budget.seconds - budget.elapsed() < _ADVICE_S * len(decoder.keys)
+    if budget.spent() or (hurried and budget.iterations is None):
+        return genome, 0, 0
+    plan = decoder.plan(genome, gaps=False)
+    adviser = find_adviser(request.problem, request.goal or Goal(), plan)
+    if adviser is None:
+        return genome, 0, 0
+    advice, done = adviser.advise(plan, request.seed, budget)
+    literal = decoder.genome(advice)
+    filled = literal.copy()
+    decoder.score(filled, adopt=True)
+    return best_of(decoder, [genome, literal, filled], stages), adviser.settles, done
+
+
+def _aim(
+    decoder: Decoder,
+    stages: list[np.ndarray],
+    number: int,
+    values: np.ndarray,
+    bounds: dict[str, float],
+) -> Aim:
+    weights, sizes = stages[number], _sizes(decoder, values)
+    margin = NEAR * np.minimum(sizes, values) * weights[MOVED]
+    caps = np.where(sum(stages[:number], np.zeros(COLUMNS)) > 0, values + margin, np.inf)
+    return make_aim(decoder.data, stages[number:], sizes, caps, weights @ floors(bounds))
 
 
 def _sizes(decoder: Decoder, values: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.arrays.tables import ShopArrays, Table, layout, table
-from optimizer.decode.work import VIOLATION, Genome
+from optimizer.decode.work import STEP, VIOLATION, Genome
+from optimizer.general.insertion import new_stops
 
 MOVED = VIOLATION + 1
 """The column after the decoder's: how much a plan differs from the one that it replaces."""
@@ -47,6 +48,10 @@ class Walk(NamedTuple):
     next: np.ndarray
     critical: np.ndarray  # The operations behind the objective's value.
     performed: np.ndarray
+    steps: Table  # Only with finite buffers, as are the next three.
+    trial_steps: Table
+    stops: Table
+    jobs: np.ndarray
     random: np.ndarray
 
 
@@ -60,4 +65,6 @@ def new_walk(data: ShopArrays, start: Genome, random: np.ndarray, gap_share: flo
     genomes = (start.copy() for _ in range(3))
     values = (np.zeros(COLUMNS) for _ in range(2))
     lists = (np.zeros(count, np.int32) for _ in range(5))
-    return Walk(state, *genomes, *values, *lists, random)  # type: ignore[call-arg,arg-type]
+    steps = table(STEP, (count + len(data.machines)) * int(data.shop.blocking[0]))
+    scratch = steps, steps.copy(), new_stops(data), np.zeros(len(data.jobs), np.int32)
+    return Walk(state, *genomes, *values, *lists, *scratch, random)  # type: ignore[call-arg,arg-type]

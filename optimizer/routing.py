@@ -12,7 +12,7 @@ from twin_state.model.search import METHODS, Request, Result
 
 Report = Callable[[Mapping[str, float]], None]
 
-_SPECIALISTS = ("flow", "tabu")
+SPECIALISTS = ("flow", "tabu")
 """Each is faster than the general search on the shops and goals that it supports."""
 
 
@@ -30,9 +30,15 @@ def choose_search(request: Request) -> Search:
         name = "pareto" if request.method == "auto" else "methods"
         package = import_module(f"optimizer.{name}")
         return Search(name, partial(package.warm_up, problem, request.method), package.search)
-    for name in _SPECIALISTS:
+    for name in SPECIALISTS:
         package = import_module(f"optimizer.{name}")
         if package.supports(problem, goal):
             return Search(name, partial(package.warm_up, problem, goal), package.search)
+    return general_search(request)
+
+
+def general_search(request: Request) -> Search:
     package = import_module("optimizer.general")
-    return Search("general", partial(package.warm_up, problem, goal), package.search)
+    return Search(
+        "general", partial(package.warm_up, request.problem, request.goal), package.search
+    )

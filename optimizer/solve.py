@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from threading import Event, Lock
 
 from optimizer.budget import Budget
-from optimizer.routing import Search, choose_search
+from optimizer.routing import SPECIALISTS, Search, choose_search, general_search
+from twin_state.model.errors import NoPlanError
 from twin_state.model.goal import Goal
 from twin_state.model.objectives import scored
 from twin_state.model.plan import Plan
@@ -40,10 +41,29 @@ def solve(
             with lock:  # Callers need not expect the search's threads to call at the same time.
                 progress(news)
 
+    def say(message: str) -> None:
+        tell(Progress(0.0, {}, message))
+
     search = choose_search(request)
-    _compile(search, lambda message: tell(Progress(0.0, {}, message)))
+    _compile(search, say)
     budget = Budget.of(request, stop)
-    result = search.run(request, budget, lambda best: tell(Progress(budget.elapsed(), best)))
+
+    def report(best: Mapping[str, float]) -> None:
+        tell(Progress(budget.elapsed(), best))
+
+    try:
+        result = search.run(request, budget, report)
+    except NoPlanError:
+        if request.warm_start is not None:
+            warm = scored(problem, request.warm_start)
+            result = Result(warm, (warm,) if request.pareto else ())
+        elif search.name in SPECIALISTS:  # The general search looks harder, and can say why.
+            search = general_search(request)
+            with budget.paused():
+                _compile(search, say)
+            result = search.run(request, budget, report)
+        else:
+            raise
     return replace(_no_worse(request, result), seconds=budget.elapsed())
 
 

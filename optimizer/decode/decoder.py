@@ -1,21 +1,19 @@
 """The decoder as Python sees it: genomes in, objectives and plans out."""
 
 from copy import copy
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
 
 import numpy as np
 
 from optimizer.arrays import to_arrays
 from optimizer.arrays.build import FIRST_REACH_MS
 from optimizer.arrays.tables import NEVER, Table, table
+from optimizer.decode.encode import encode, in_line
 from optimizer.decode.schedule import decode_rows
-from optimizer.decode.work import AUTO, STEP, VIOLATION, Genome, new_work
+from optimizer.decode.work import AUTO, MAKESPAN, STEP, VIOLATION, Genome, new_work
 from twin_state.model.calendar import LOOKAHEAD_MS
 from twin_state.model.objectives import scored
 from twin_state.model.plan import Plan, Slot
 from twin_state.model.problem import Problem
-from twin_state.model.shop import Job
 
 _NO_STEPS = table(STEP, 0).reshape(0, 0)
 
@@ -89,24 +87,15 @@ class Decoder:
         return scored(self.problem, Plan(slots))
 
     def genome(self, plan: Plan) -> Genome:
-        """Return a plan's decisions. What the plan lacks comes after its job's other work."""
-        data, count = self.data, len(self.keys)
-        numbers = {key: number for number, key in enumerate(self.keys)}
-        machines = {name: number for number, name in enumerate(self.machine_ids)}
-        slots = [slot for slot in plan.in_order if slot.key in numbers]
-        listed = np.array([numbers[slot.key] for slot in slots], np.int64)
-        used = np.full(count, -1)
-        used[listed] = [machines.get(slot.machine, -1) for slot in slots]
-        owners = np.repeat(np.arange(count), data.ops.count)
-        matches = np.flatnonzero(data.choices.machine == used[owners])
-        machine = np.full(count, AUTO, np.int32)
-        machine[owners[matches]] = matches - data.ops.first[owners[matches]]
-        jobs = self.problem.shop.jobs.values()
-        branch = [taken for job in jobs if job.forks for taken in _branches(job, plan)]
-        order = self._with_the_rest(listed.tolist())
-        if data.shop.permutation[0]:
-            order = self._in_line(order, plan)
-        return Genome(np.array(order, np.int32), machine, np.array(branch, np.int32))
+        """Return a plan's decisions, to be decoded without filling gaps."""
+        genome = encode(self.problem.shop, self.data, self.keys, plan)
+        if not self.problem.shop.permutation:
+            return genome
+        grouped = genome._replace(order=in_line(self.keys, genome.order, plan))
+        if not len(self.data.needs):
+            return grouped
+        # The order of starts also says who gets a resource first, but may hide the line's order.
+        return min(genome, grouped, key=lambda g: tuple(self.score(g)[[VIOLATION, MAKESPAN]]))
 
     def random(self, rng: np.random.Generator, rows: int) -> Genome:
         count, forks = len(self.keys), self.data.forks
@@ -127,54 +116,6 @@ class Decoder:
         possible = (steps.choice >= 0) & (self.data.ops.impossible == 0) & (steps.end < NEVER)
         spare = (shop.horizon - steps.end[possible].max(initial=0)) * int(shop.tick_ms)
         return bool(spare < self._reach_ms // 2)
-
-    def _with_the_rest(self, listed: list[int]) -> list[int]:
-        """Add the other operations, each just before the first listed one that must follow it."""
-        ops, links = self.data.ops, self.data.links.tolist()
-        firsts, counts = ops.first_link.tolist(), ops.links.tolist()
-        position = dict.fromkeys(range(len(ops)), len(ops))
-        position.update({op: place for place, op in enumerate(listed)})
-        known = set(listed)
-        for op in reversed(range(len(ops))) if links else ():
-            for before in links[firsts[op] : firsts[op] + counts[op]]:
-                if before not in known:
-                    position[before] = min(position[before], position[op])
-        return sorted(position, key=lambda op: (position[op], op in known))
-
-    def _in_line(self, order: list[int], plan: Plan) -> list[int]:
-        """Group by job, in an order that agrees with the plan's sequence on every machine."""
-        jobs = self.problem.shop.jobs
-        graph: TopologicalSorter[str] = TopologicalSorter({self.keys[op][0]: () for op in order})
-        for slots in plan.by_machine.values():
-            line = [slot.job for slot in slots if slot.job in jobs and slot.end > slot.setup_start]
-            for before, job in pairwise(line):
-                if before != job:
-                    graph.add(job, before)
-        try:
-            rank = {job: place for place, job in enumerate(graph.static_order())}
-        except CycleError:
-            return order
-        return sorted(
-            order, key=lambda op: (self.keys[op][0] not in plan.by_job, rank[self.keys[op][0]])
-        )
-
-
-def _branches(job: Job, plan: Plan) -> list[int]:
-    """Return the branches that a plan takes; where it shows none, one that can be empty."""
-    taken = {
-        fork: branch
-        for op in job.operations
-        if (job.id, op.id) in plan.by_key
-        for fork, branch in op.when
-    }
-    filled = {op.when[-1] for op in job.operations if op.when}
-    for index in reversed(range(len(job.forks))):
-        fork = job.forks[index]
-        empty = [branch for branch in range(fork.branches) if (index, branch) not in filled]
-        taken.setdefault(index, empty[0] if empty else 0)
-        if not empty and fork.when:
-            filled.add(fork.when[-1])
-    return [taken[index] for index in range(len(job.forks))]
 
 
 def warm_up(problem: Problem) -> None:

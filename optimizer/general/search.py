@@ -10,7 +10,7 @@ import numpy as np
 
 from optimizer.bounds import lower_bounds
 from optimizer.budget import Budget
-from optimizer.decode import Decoder
+from optimizer.decode import Decoder, Genome
 from optimizer.decode.work import MAKESPAN
 from optimizer.general.advice import find_adviser
 from optimizer.general.aims import floors, make_aim, stage_weights

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import date, datetime
 from typing import Annotated, Any
 
@@ -35,7 +36,8 @@ class Spec(BaseModel):
 def _printable(name: str) -> str:
     if _CONTROL.search(name):
         raise ValueError("a name cannot hold control characters")
-    return name
+    # An accent can be spelt in two ways that look alike, and devices and files may differ.
+    return name if name.isascii() else unicodedata.normalize("NFC", name)
 
 
 def _not_boolean(value: Any) -> Any:

@@ -22,7 +22,15 @@ export function decisions(root) {
 
 function entry(decision) {
   const { time, outcome, version, by, before, after, moved } = decision;
-  const heading = `${moment(time)} · ${words(outcome)} · plan ${version}${by ? ` · by ${by}` : ""}`;
+  const heading = [
+    moment(time),
+    words(outcome),
+    `plan ${version}`,
+    by && `by ${by}`,
+    decision.repeats > 1 && `${decision.repeats} times`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
   const details = h(
     "details",
     {},

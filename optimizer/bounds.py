@@ -20,6 +20,9 @@ class Relaxation(NamedTuple):
     makespan: int
     tardiness: float
     prices: np.ndarray  # By machine, adding up to 1: how much its time limits the makespan.
+    # At those prices, the machines' least mean load, and their least mean time without work.
+    load: float = 0.0
+    idle: float = 0.0
 
 
 class _Step(NamedTuple):
@@ -47,7 +50,7 @@ def relax(problem: Problem) -> Relaxation:
     starts = [problem.machine_start(name) for name in numbers]
     free = [max(start.free, problem.now) for start in starts]
     steps: list[_Step] = []
-    makespan, tardiness, grid = problem.busy_until, 0.0, math.gcd(*free)
+    makespan, tardiness = problem.busy_until, 0.0
     for job in problem.shop.jobs.values():
         part = problem.parts.get(job.id)
         ready = max(problem.now, part.ready if part else job.release)
@@ -55,10 +58,8 @@ def relax(problem: Problem) -> Relaxation:
         makespan = max(makespan, end)
         if job.due is not None:
             tardiness += job.priority * max(end - job.due, 0)
-    prices = np.full(len(numbers), 1 / len(numbers))
-    if steps:
-        makespan, prices = _machine_bound(steps, np.array(free), makespan, grid)
-    return Relaxation(makespan, tardiness, prices)
+    by_jobs = Relaxation(makespan, tardiness, np.full(len(numbers), 1 / len(numbers)))
+    return _with_machines(by_jobs, steps, np.array(free)) if steps else by_jobs
 
 
 def _job_end(
@@ -105,14 +106,13 @@ def shortest_route(job: Job, amounts: Sequence[int]) -> int:
     return total
 
 
-def _machine_bound(
-    steps: list[_Step], free: np.ndarray, known: int, grid: int
-) -> tuple[int, np.ndarray]:
-    """Return a bound from the machines' loads, and the prices that give it.
+def _with_machines(by_jobs: Relaxation, steps: list[_Step], free: np.ndarray) -> Relaxation:
+    """Add the bound from the machines' loads, and the prices that give it.
 
     Every machine's lead-in, load and lead-out fit in the makespan, and so does any weighted mean
     of those. That mean is least if each operation goes where its weighted time is least.
     """
+    known = by_jobs.makespan
     sizes = [len(step.times) for step in steps]
     machines = np.array([machine for step in steps for machine in step.machines])
     times = np.array([time for step in steps for time in step.times], np.int64)
@@ -123,18 +123,20 @@ def _machine_bound(
     np.minimum.at(lead_out, machines, tails)
     # A machine might stay unused, and then only what is known already holds for it.
     idle = np.minimum(np.maximum(lead_in, free) + lead_out, known)
-    mean, prices = _best_prices(machines, times, np.array(sizes), idle)
+    idle[np.bincount(machines, times, len(free)) == 0] = 0
+    mean, prices = _best_prices(machines, times, np.array(sizes), idle, known)
     only = (np.repeat(sizes, sizes) == 1) & (times > 0)
     starts = np.maximum(heads, free[machines])
     alone = _one_machine_bound(machines[only], starts[only], times[only], tails[only])
     # Without the rules left out, the best plan's times are sums of these numbers.
-    grid = math.gcd(grid, int(np.gcd.reduce(times)), int(np.gcd.reduce(heads))) or 1
+    grid = int(np.gcd.reduce(np.concatenate([free, times, heads]))) or 1
     rounded = math.ceil(mean * (1 - 1e-12) / grid) * grid if mean > known * (1 + 1e-12) else 0
-    return max(known, alone, rounded), prices
+    unused = float(prices @ idle)
+    return Relaxation(max(known, alone, rounded), by_jobs.tardiness, prices, mean - unused, unused)
 
 
 def _best_prices(
-    machines: np.ndarray, times: np.ndarray, sizes: np.ndarray, idle: np.ndarray
+    machines: np.ndarray, times: np.ndarray, sizes: np.ndarray, idle: np.ndarray, known: int
 ) -> tuple[float, np.ndarray]:
     """Raise the prices of overloaded machines round by round, and return the best of them."""
     firsts = np.cumsum(sizes) - sizes
@@ -151,6 +153,8 @@ def _best_prices(
         shares = ((np.repeat(least, sizes) + 1e-9) / (costs + 1e-9)) ** (8 + done // 2)
         shares /= np.repeat(np.add.reduceat(shares, firsts), sizes)
         loads = idle + np.bincount(machines, shares * times, len(idle))
+        if loads.max() <= 1.001 * best[0] or (done >= _ROUNDS // 4 and loads.max() <= known):
+            break  # No prices can prove more than a way to share the work achieves.
         excess = np.clip(loads / max(prices @ loads, 1) - 1, -1, 1)
         prices = prices * np.exp(excess * 8 / (8 + done / 2))
         prices /= prices.sum()

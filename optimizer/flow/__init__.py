@@ -1,8 +1,5 @@
-"""Permutation flow shops."""
+"""Iterated greedy for permutation flow shops: plain, blocking, or with setups."""
 
-from twin_state.model.goal import Goal
-from twin_state.model.problem import Problem
+from optimizer.flow.driver import search, supports, warm_up
 
-
-def supports(problem: Problem, goal: Goal | None) -> bool:
-    return False
+__all__ = ["search", "supports", "warm_up"]

@@ -5,10 +5,11 @@ Every move is priced exactly, by passing its change on only to the operations it
 
 import numpy as np
 
-from optimizer.jit import inner, kernel
+from optimizer.jit import inlined, inner, kernel
 from optimizer.rng import below, uniform
 from optimizer.tabu.graph import (
     critical_path,
+    keep,
     last_done_by,
     link,
     may_follow,
@@ -44,7 +45,7 @@ def anneal(
         op = _pick(nodes, choices, rules, jobs, spare, aims, heat, rng)
         node = nodes[op]
         was, behind = np.int64(node.choice), np.int64(node.prev)
-        option, after = _propose(nodes, choices, first, aims, heat, rng, op)
+        option, after = _propose(nodes, choices, first, aims[op], rng, op)
         if after < 0:
             continue
         allowed = -heat.temperature * np.log(uniform(rng))
@@ -68,15 +69,13 @@ def anneal(
         heat.cost += cost
         heat.tardiness += heat.later
         heat.makespan = makespan
-        heat.accepted += 1
         if heat.cost < heat.best:
             heat.best = heat.cost
-            for other in range(count):
-                best[0, other], best[1, other] = nodes[other].choice, nodes[other].end
+            keep(nodes, best)
     return steps
 
 
-@inner
+@inlined
 def _pick(
     nodes: Table,
     choices: Table,
@@ -89,7 +88,7 @@ def _pick(
 ) -> int:
     """Return any operation, or one that holds up a job that costs something."""
     count = len(spare)
-    if uniform(rng) < heat.critical:
+    if heat.per_tardiness + heat.per_makespan > 0 and below(rng, 2) == 0:
         for _ in range(8):
             last = np.int64(nodes[count + below(rng, jobs)].job_prev)
             if nodes[last].end > aims[last].due or nodes[last].end == heat.makespan:
@@ -98,32 +97,31 @@ def _pick(
     return below(rng, count)
 
 
-@inner
+@inlined
 def _propose(
     nodes: Table,
     choices: Table,
     first: np.ndarray,
-    aims: Table,
-    heat: Table,
+    aim: Table,
     rng: np.ndarray,
     op: int,
 ) -> tuple[int, int]:
     """Return a choice and the node to go behind, or -1 for that if the draw makes no sense."""
     node, count = nodes[op], len(first) - 1
     option = np.int64(node.choice)
-    if uniform(rng) < heat.reassign:
+    if aim.choice >= 0 and below(rng, 2) == 0:
+        option = aim.choice
+    elif uniform(rng) < 0.7:
         option = np.int64(first[op]) + below(rng, np.int64(first[op + 1]) - np.int64(first[op]))
     if option != node.choice:
         earliest = nodes[node.job_prev].end
         latest = node.end if node.job_next >= count else nodes[node.job_next].end
-        time = earliest + int(
-            uniform(rng) * (latest - node.time - earliest + choices[option].time * heat.x)
-        )
+        time = earliest + int(uniform(rng) * (latest - earliest))
         after = last_done_by(nodes, choices, count, choices[option], time)
     else:
         forward = below(rng, 2) == 0
         after = np.int64(node.next if forward else node.prev)
-        while after < count and uniform(rng) < heat.y:
+        while after < count and below(rng, 2) == 0:
             further = np.int64(nodes[after].next if forward else nodes[after].prev)
             if further >= count:
                 break
@@ -156,7 +154,7 @@ def _move(
     restore_order(nodes, order, spare, op)
 
 
-@inner
+@inlined
 def _spread(
     nodes: Table,
     choices: Table,
@@ -171,8 +169,8 @@ def _spread(
 ) -> tuple[int, float]:
     """Recompute the ends that a move reaches. Return how many changed, and what that costs.
 
-    The cost is infinite as soon as it is sure to be too high: when an end passes its limit, or
-    when the cost is over what is allowed and nothing is left that could get earlier.
+    The cost is infinite as soon as the move is hopeless: when an end passes its limit, or when
+    the cost is over what is allowed and nothing is left that could get earlier.
     """
     count = len(order)
     rank, last = count, 0

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.jit import inner
+from optimizer.jit import inlined
 from optimizer.tabu.records import NEVER, SPAN, Rules, Table
 from twin_state.model.calendar import Calendar
 
@@ -37,7 +37,7 @@ def tabulate(gaps: np.ndarray, calendars: Sequence[Calendar], now: int, horizon:
     return Rules(gaps, spans, buckets, now, shift)
 
 
-@inner
+@inlined
 def span_at(rules: Rules, calendar: int, time: int) -> int:
     """Return the first span that does not end before this time."""
     bucket = min(max(time - rules.zero, 0) >> rules.shift, BUCKETS - 1)
@@ -47,7 +47,7 @@ def span_at(rules: Rules, calendar: int, time: int) -> int:
     return span
 
 
-@inner
+@inlined
 def fit(rules: Rules, calendar: int, earliest: int, length: int) -> int:
     """Return the first time from `earliest` with this much unbroken open time."""
     span = span_at(rules, calendar, earliest)
@@ -56,7 +56,7 @@ def fit(rules: Rules, calendar: int, earliest: int, length: int) -> int:
     return max(earliest, rules.spans[span].start)
 
 
-@inner
+@inlined
 def advance(rules: Rules, calendar: int, start: int, work: int) -> int:
     """Return when work that pauses over breaks ends."""
     span = span_at(rules, calendar, start)
@@ -67,7 +67,7 @@ def advance(rules: Rules, calendar: int, start: int, work: int) -> int:
     return end
 
 
-@inner
+@inlined
 def latest_start(rules: Rules, choice: Table, end: int, setup: int) -> int:
     """Return the last moment at which processing can start and still be over by `end`."""
     spans = rules.spans
@@ -86,7 +86,7 @@ def latest_start(rules: Rules, choice: Table, end: int, setup: int) -> int:
     return start
 
 
-@inner
+@inlined
 def open_until(rules: Rules, calendar: int, time: int) -> int:
     """Return the time on a clock that stands still during breaks."""
     span = rules.spans[span_at(rules, calendar, time)]

@@ -1,14 +1,15 @@
-"""A first schedule: each operation in turn takes the best gap on any of its machines."""
+"""A first schedule: the operation that can start soonest takes the best gap on any machine."""
 
 import numpy as np
 
-from optimizer.jit import kernel
+from optimizer.jit import inlined, kernel
 from optimizer.tabu.graph import link
 from optimizer.tabu.records import Rules, Table
 from optimizer.tabu.timing import arrival, earliest_end, finish, setup_between
 
-_LOOK_BACK = 48
-"""Gaps further from a lane's end are left alone, or a long lane would cost its square."""
+# Without these limits, a long lane or a long queue would cost its square.
+_GAPS = 24
+_SECOND_THOUGHTS = 48
 
 
 @kernel
@@ -17,38 +18,84 @@ def construct(
     choices: Table,
     rules: Rules | None,
     first: np.ndarray,
-    order: np.ndarray,
+    queue: Table,
+    leads: np.ndarray,
     prices: np.ndarray,
     setup_weight: float,
 ) -> None:
-    """Fill empty lanes, for the least end plus the choice's price. No placed work is delayed."""
-    count = len(order)
-    for op in order:
+    """Fill empty lanes, from a heap of each job's first operation. No placed work is delayed.
+
+    An operation's key is its start plus its lead. Leads that differ by little only settle who is
+    next in a machine's queue, and leads that differ by much fix the whole order. As lanes fill,
+    keys go out of date, but they only rise, so it is enough to check the one on top.
+    """
+    count, waiting, put_back = len(leads), len(queue), 0
+    while waiting:
+        op = queue[0].op
         node = nodes[op]
-        least, chosen, place = np.inf, 0, 0
-        for option in range(np.int64(first[op]), np.int64(first[op + 1])):
-            choice = choices[option]
-            arrives = arrival(nodes, choices, rules, node, choice)
-            if arrives + choice.time + prices[option] >= least:
-                continue
-            after = np.int64(nodes[choice.lane].prev)
-            for _ in range(_LOOK_BACK):
-                before = nodes[after]
-                following = nodes[before.next]
+        option, after, start = _best_gap(nodes, choices, rules, first, prices, setup_weight, op)
+        key = start + leads[op]
+        unseen = queue[0].key == -np.inf
+        if key > queue[0].key and (unseen or put_back < _SECOND_THOUGHTS):
+            put_back += not unseen
+            _replace_top(queue, waiting, op, key)
+            continue
+        link(nodes, choices, rules, op, option, after)
+        node.end, put_back = earliest_end(nodes, choices, rules, node), 0
+        if node.job_next < count:
+            _replace_top(queue, waiting, np.int64(node.job_next), -np.inf)
+        else:
+            waiting -= 1
+            _replace_top(queue, waiting, queue[waiting].op, queue[waiting].key)
+
+
+@inlined
+def _replace_top(queue: Table, size: int, op: int, key: float) -> None:
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += queue[min(child + 1, size - 1)].key < queue[child].key
+        if queue[child].key >= key:
+            break
+        queue[place].op, queue[place].key, place = queue[child].op, queue[child].key, child
+    queue[place].op, queue[place].key = op, key
+
+
+@inlined
+def _best_gap(
+    nodes: Table,
+    choices: Table,
+    rules: Rules | None,
+    first: np.ndarray,
+    prices: np.ndarray,
+    setup_weight: float,
+    op: int,
+) -> tuple[int, int, float]:
+    """Return the choice and node to go behind for the least end plus price, and that start."""
+    node, count = nodes[op], len(first) - 1
+    least, chosen, place = np.inf, 0, 0
+    for option in range(np.int64(first[op]), np.int64(first[op + 1])):
+        choice = choices[option]
+        arrives = arrival(nodes, choices, rules, node, choice)
+        if arrives + choice.time + prices[option] >= least:
+            continue
+        after = np.int64(nodes[choice.lane].prev)
+        for _ in range(_GAPS):
+            before = nodes[after]
+            following = nodes[before.next]
+            at_end = before.next >= count
+            if at_end or max(before.end, arrives) + choice.time <= following.end - following.time:
                 its = choices[following.choice]
                 setup = setup_between(rules, choices[before.choice], choice)
                 its_setup = setup_between(rules, choice, its)
                 end = finish(rules, node, choice, before.end, arrives, setup)
                 score = end + prices[option] + setup_weight * (setup + its_setup - following.setup)
-                if score < least:
-                    fits = before.next >= count
-                    if not fits:
-                        comes = arrival(nodes, choices, rules, following, its)
-                        fits = finish(rules, following, its, end, comes, its_setup) <= following.end
-                    if fits:
-                        least, chosen, place = score, option, after
-                if after >= count or before.end <= arrives:
-                    break
-                after = np.int64(before.prev)
-        link(nodes, choices, rules, np.int64(op), chosen, place)
-        node.end = earliest_end(nodes, choices, rules, node)
+                comes = arrival(nodes, choices, rules, following, its)
+                if score < least and (
+                    at_end or finish(rules, following, its, end, comes, its_setup) <= following.end
+                ):
+                    least, chosen, place = score, option, after
+            if after >= count or before.end <= arrives:
+                break
+            after = np.int64(before.prev)
+    return chosen, place, least - choices[chosen].time

@@ -8,8 +8,12 @@ import numpy as np
 from optimizer.tabu.layout import Solution
 from optimizer.tabu.records import AIM, NEVER, Table
 from optimizer.tabu.team import Team
-from optimizer.tabu.tune import P
 from optimizer.tabu.worker import Worker
+
+# Temperatures, as shares of what a typical move changes.
+_HOT, _COLD = 0.6, 0.05
+_REHEATS = (1, 8, 2, 20, 4)
+_CYCLE = 1000  # Moves for each operation, after which a small shop is heated again.
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,79 +29,93 @@ class Terms:
 
 
 class Cooling:
-    """Anneals on all threads, which now and then all go on from the cheapest one's schedule."""
+    """Anneals on all threads. Late in a cycle, all go on from the cheapest one's schedule."""
 
     def __init__(self, team: Team, terms: Terms) -> None:
-        self.team, self.terms = team, terms
-        self.aims = _aims(team, terms)
+        self._team, self._terms = team, terms
+        self._aims = _aims(team, terms)
         bound = team.relaxation
-        self.goal = terms.per_tardiness * bound.tardiness + terms.per_makespan * bound.makespan
-        self.goal += 1e-3  # Running sums of floats drift.
+        self._goal = terms.per_tardiness * bound.tardiness + terms.per_makespan * bound.makespan
+        self._goal += 1e-3  # Running sums of floats drift.
         weight = team.weights[team.weights > 0].mean() if team.weights.any() else 0
         rate = terms.per_tardiness * weight + terms.per_makespan / 4
-        self.step = rate * team.mean_work or terms.per_move  # What a typical move changes.
+        self._step = rate * team.mean_work or terms.per_move / 2
 
     def cost(self, solution: Solution) -> float:
-        team, terms = self.team, self.terms
-        return (
-            terms.per_tardiness * team.tardiness(solution)
-            + terms.per_makespan * team.makespan(solution)
-            + terms.per_move * team.deviation(solution)
-            + float(self.aims["pull"] @ np.abs(solution.ends - self.aims["end"]))
-        )
+        """Return what a schedule costs, which is without end if it breaks a limit."""
+        team, terms = self._team, self._terms
+        makespan, tardiness = team.makespan(solution), team.tardiness(solution)
+        if makespan > terms.most_makespan or tardiness > terms.most_tardiness:
+            return np.inf
+        shifts = self._aims["pull"] * np.abs(solution.ends - self._aims["end"])
+        cost = terms.per_tardiness * tardiness + terms.per_makespan * makespan + shifts.sum()
+        return cost + terms.per_move * team.deviation(solution) if team.fits(solution) else np.inf
 
-    def run(self, start: Solution, until: float, most: int = NEVER) -> Solution:
-        """Return the cheapest schedule by this share of the budget, or after so many moves."""
-        team, best = self.team, start
-        begun, before = team.used(), [worker.done for worker in team.workers]
+    def is_proved(self, solution: Solution) -> bool:
+        return self.cost(solution) <= self._goal
+
+    def run(self, starts: list[Solution], until: float) -> Solution:
+        """Return the cheapest schedule by this share of the budget."""
+        best, cycle = min(starts, key=self.cost), 0
+        while self._team.used() < until and self._goal < self.cost(best) < np.inf:
+            hot = _HOT * _REHEATS[cycle % len(_REHEATS)]
+            best = self.cycle(starts, until, _CYCLE * self._team.layout.count, hot)
+            starts, cycle = [best], cycle + 1
+        return best
+
+    def cycle(
+        self, starts: list[Solution], until: float, moves: int, hot: float = _HOT
+    ) -> Solution:
+        """Cool once, over so many moves or what is left of the budget, whichever is less."""
+        team, workers = self._team, self._team.workers
+        starts = sorted((start for start in starts if self.cost(start) < np.inf), key=self.cost)
+        best, begun, before = starts[0], team.used(), [worker.done for worker in workers]
 
         def progress(thread: int) -> float:
-            worker = team.workers[thread]
-            share = (worker.used() - begun) / (until - begun)
-            return max(share, (worker.done - before[thread]) / most)
+            share = (workers[thread].used() - begun) / (until - begun)
+            return max(share, (workers[thread].done - before[thread]) / moves)
 
         def cool(thread: int, end: float) -> None:
-            worker, heat = team.workers[thread], team.workers[thread].heat
+            worker, heat = workers[thread], workers[thread].heat
             while worker.used() < end and progress(thread) < 1 and heat["best"] > heat["goal"]:
-                heat["temperature"] = (
-                    self.step * P["hot"] * (P["cold"] / P["hot"]) ** progress(thread)
-                )
-                worker.run(partial(worker.anneal, self.aims), end, most // 50 + 1)
+                heat["temperature"] = self._step * hot * (_COLD / hot) ** progress(thread)
+                worker.run(partial(worker.anneal, self._aims), end, moves // 30 + 1)
 
-        for worker in team.workers:
-            self._load(worker, start)
+        for thread, worker in enumerate(workers):
+            self._load(worker, starts[thread % len(starts)])
         for end in team.rounds(until):
             team.each(cool, end)
-            best = min([best, *(worker.best() for worker in team.workers)], key=self.cost)
-            team.tell(best)
-            if self.cost(best) <= self.goal or max(map(progress, range(len(before)))) >= 1:
+            own = [worker.best() for worker in workers]
+            for solution in own:
+                team.tell(solution)
+            best = min([best, *own], key=self.cost)
+            reached = max(map(progress, range(len(workers))))
+            if self.is_proved(best) or reached >= 1:
                 break
-            leader = min(team.workers, key=lambda worker: worker.heat["cost"]).current()
-            for worker in team.workers:
-                self._load(worker, leader)
+            current = [worker.current() for worker in workers]
+            for worker, solution in zip(workers, current, strict=True):
+                self._load(worker, min(current, key=self.cost) if reached > 0.4 else solution)
         return best
 
     def _load(self, worker: Worker, solution: Solution) -> None:
-        team, terms, heat = self.team, self.terms, worker.heat
+        team, terms, heat = self._team, self._terms, worker.heat
         worker.choices["bias"][: len(team.moved)] = terms.per_move * team.moved
         worker.load(solution)
         heat["cost"] = heat["best"] = self.cost(solution)
-        heat["goal"] = self.goal
+        heat["goal"] = self._goal
         heat["makespan"], heat["floor"] = team.makespan(solution), team.layout.problem.busy_until
         heat["tardiness"], heat["most_tardiness"] = team.tardiness(solution), terms.most_tardiness
         heat["per_tardiness"], heat["per_makespan"] = terms.per_tardiness, terms.per_makespan
-        heat["critical"] = P["critical"] if terms.per_tardiness or terms.per_makespan else 0
-        heat["reassign"], heat["x"], heat["y"] = P["reassign"], P["hx"], P["hy"]
 
 
 def _aims(team: Team, terms: Terms) -> Table:
     layout = team.layout
     aims = np.zeros(layout.count, AIM)
-    aims["limit"] = terms.most_makespan
+    aims["limit"], aims["choice"] = terms.most_makespan, -1
     if layout.choices["calendar"].any():
         aims["limit"] = min(terms.most_makespan, layout.horizon)
     aims["due"][layout.last_ops], aims["weight"][layout.last_ops] = team.due, team.weights
-    if team.reference:
-        aims["end"] = team.reference.ends
+    if team.reference and terms.per_move:
+        aims["choice"], aims["end"] = team.reference
         aims["pull"] = terms.per_shift * (team.reference.ends >= 0)
     return aims

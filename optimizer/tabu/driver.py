@@ -1,16 +1,15 @@
-"""Takes a request through its stages: first schedules, each objective in turn, then steadiness."""
+"""The way in: what this search can take, and from a request to its result."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from optimizer.bounds import time_bounds
+from optimizer.bounds import relax, time_bounds
 from optimizer.budget import Budget
-from optimizer.tabu.cooling import Cooling, Terms
 from optimizer.tabu.layout import Solution, has_rules, lay_out
 from optimizer.tabu.records import AIM, NEVER
-from optimizer.tabu.shorten import shorten, shorten_on_time
-from optimizer.tabu.starts import first_schedules, greedy
+from optimizer.tabu.stages import optimise, steady
+from optimizer.tabu.starts import Dispatcher
 from optimizer.tabu.team import Report, Team
 from optimizer.tabu.worker import Worker
 from twin_state.model.calendar import LOOKAHEAD_MS
@@ -22,11 +21,7 @@ from twin_state.model.problem import Problem
 from twin_state.model.search import Request, Result
 from twin_state.model.shop import Choice, Job, Machine, Operation, Shop
 
-NEAR_EQUAL = 0.003
-"""How much of the last objective, counted from now, a steadier plan may give up."""
-
 _STEADYING_SHARE = 0.15
-_STEADYING_MOVES = 1500  # For each operation.
 
 
 def supports(problem: Problem, goal: Goal | None) -> bool:
@@ -62,15 +57,10 @@ def search(request: Request, budget: Budget, report: Report) -> Result:
     problem = request.problem
     if not problem.shop.jobs:
         return Result(scored(problem, Plan()), seconds=budget.elapsed())
-    team, found = _begin(request, budget, report)
-    best = min(found, key=team.score)
-    team.tell(best)
-    until = 1 - _STEADYING_SHARE if team.reference else 1.0
-    if not _proved(team, best):
-        best = min([best, _optimise(team, first_schedules(team, found), until)], key=team.score)
-    _require_room(team, best)
-    if team.reference:
-        best = _steady(team, best, found[0] if request.warm_start else None)
+    team, warm = _begin(request, budget, report)
+    optimise(team, warm, 1 - _STEADYING_SHARE if team.reference else 1.0)
+    _require_room(team, team.best)
+    best = steady(team, warm) if team.reference else team.best
     worker = team.workers[0]
     worker.load(best)
     return Result(
@@ -82,24 +72,26 @@ def search(request: Request, budget: Budget, report: Report) -> Result:
 
 
 def _begin(request: Request, budget: Budget, report: Report) -> tuple[Team, list[Solution]]:
-    """Return the team and its first schedules, with calendars unrolled far enough for those."""
-    problem, warm = request.problem, request.warm_start
-    horizon = max(slot.end for slot in warm.slots) if warm and warm.slots else 0
+    """Return the team, with calendars long enough for a first schedule, and any warm start."""
+    problem, plan, before = request.problem, request.warm_start, budget.elapsed()
+    horizon = max(slot.end for slot in plan.slots) if plan else 0
+    relaxation, layout = relax(problem), lay_out(problem, horizon)
+    own = leaving_time_to_finish(budget, budget.elapsed() - before, layout.count)
     while True:
-        before = budget.elapsed()
-        layout = lay_out(problem, horizon)
-        # Writing the plan out and scoring it takes a few times as long as laying it out.
-        own = replace(
-            budget,
-            seconds=budget.seconds - min(2 * (budget.elapsed() - before), layout.count * 1e-5),
-        )
-        team = Team(layout, request.goal or Goal(), own, request.seed, report)
+        team = Team(layout, relaxation, request.goal or Goal(), own, request.seed, report)
         worker = team.workers[0]
-        found = [worker.load(layout.solution(warm))] if warm else []
-        found.append(worker.load(greedy(team, worker, 0)))
-        if team.fits(found[-1]) or not _room_later(team, found[-1]):
-            return team, found
-        horizon = problem.now + 4 * (layout.horizon - problem.now)
+        warm = [worker.load(layout.solution(plan))] if plan else []
+        first = worker.load(Dispatcher(team).usual(worker).solution)
+        if warm or team.fits(first) or not _room_later(team, first):
+            for solution in (*warm, first):
+                team.tell(solution)
+            return team, warm
+        layout = lay_out(problem, problem.now + 4 * (layout.horizon - problem.now))
+
+
+def leaving_time_to_finish(budget: Budget, preparing_s: float, operations: int) -> Budget:
+    """Return the budget less the time to write a plan out, which is about that of reading in."""
+    return replace(budget, seconds=budget.seconds - min(preparing_s, operations * 1e-5))
 
 
 def _first_unplaced(team: Team, solution: Solution) -> tuple[Job, Operation]:
@@ -123,69 +115,3 @@ def _require_room(team: Team, solution: Solution) -> None:
             f"no room was found for operation {operation.id!r} of job {job.id!r} in the working "
             f"hours of {', '.join(operation.choices)}; add hours, or let it pause over breaks"
         )
-
-
-def _proved(team: Team, solution: Solution) -> bool:
-    bounds = time_bounds(team.layout.problem, team.relaxation)
-    objectives = team.objectives(solution)
-    named = (name for name in team.goal.names if name in bounds)
-    return team.fits(solution) and all(objectives[name] <= bounds[name] for name in named)
-
-
-def _optimise(team: Team, starts: list[Solution], until: float) -> Solution:
-    goal, bound, best = team.goal, team.relaxation, starts[0]
-    names = [name for name in goal.names if name != "deviation"]
-    halfway = 0.7 * until if len(names) > 1 else until
-    if names[0] == "makespan" and not goal.weights:
-        best = shorten(team, starts, bound.makespan, halfway)
-        if len(names) > 1 and team.fits(best):
-            terms = Terms(per_tardiness=1, most_makespan=team.makespan(best))
-            best = Cooling(team, terms).run(best, until)
-        return best
-    if not team.fits(best):
-        best = shorten(team, starts, team.layout.horizon, until)
-    if goal.weights:
-        weights = dict(zip(goal.names, goal.weights, strict=True))
-        per_move = weights.get("deviation", 0) * team.layout.problem.shop.timebase.ms(1)
-        terms = Terms(weights.get("tardiness", 0), weights.get("makespan", 0), per_move)
-        return Cooling(team, terms).run(best, until)
-    best = Cooling(team, Terms(per_tardiness=1)).run(best, halfway)
-    return shorten_on_time(team, best, until) if len(names) > 1 else best
-
-
-def _steady(team: Team, best: Solution, warm: Solution | None) -> Solution:
-    """Return a schedule nearly as good as the best, and as near the reference as can be found."""
-    goal, now = team.goal, team.layout.problem.now
-    loose = None if goal.weights else goal.names[-1]
-    makespan, tardiness = team.makespan(best), team.tardiness(best)
-    if warm is None or team.score(best)[:-2] < team.score(warm)[:-2]:
-        # The margin must never make the answer worse than the warm start.
-        if loose == "makespan":
-            makespan += int(NEAR_EQUAL * (makespan - now))
-            makespan = (
-                min(makespan, max(team.makespan(warm), team.makespan(best))) if warm else makespan
-            )
-        elif loose == "tardiness":
-            tardiness *= 1 + NEAR_EQUAL
-            tardiness = (
-                min(tardiness, max(team.tardiness(warm), team.tardiness(best)))
-                if warm
-                else tardiness
-            )
-    terms = Terms(
-        per_move=1,
-        per_shift=0.1 / team.mean_work,
-        most_makespan=makespan if "makespan" in goal.names else NEVER,
-        most_tardiness=tardiness + 1e-3 if "tardiness" in goal.names else np.inf,
-    )
-    cooling = Cooling(team, terms)
-    if (
-        warm
-        and team.makespan(warm) <= terms.most_makespan
-        and team.tardiness(warm) <= terms.most_tardiness
-    ):
-        best = min(warm, best, key=cooling.cost)
-    steadied = cooling.run(best, 1.0, _STEADYING_MOVES * team.layout.count)
-    if "deviation" in goal.names:
-        return min(steadied, best, key=lambda solution: team.score(solution)[:-2])
-    return steadied

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.jit import inner, kernel
+from optimizer.jit import inlined, kernel
 from optimizer.rng import below
 from optimizer.tabu.records import Rules, Table
 from optimizer.tabu.timing import arrival, earliest_end, setup_between
@@ -10,7 +10,7 @@ from optimizer.tabu.timing import arrival, earliest_end, setup_between
 _MARKED = 2**32 - 1
 
 
-@inner
+@inlined
 def link(
     nodes: Table, choices: Table, rules: Rules | None, op: int, choice: int, after: int
 ) -> None:
@@ -25,7 +25,7 @@ def link(
         following.setup = setup_between(rules, choices[choice], choices[following.choice])
 
 
-@inner
+@inlined
 def unlink(nodes: Table, choices: Table, rules: Rules | None, op: int) -> None:
     node = nodes[op]
     before, following = nodes[node.prev], nodes[node.next]
@@ -45,7 +45,14 @@ def load(nodes: Table, choices: Table, rules: Rules | None, order: Table, chosen
         nodes[op].end = earliest_end(nodes, choices, rules, nodes[op])
 
 
-@inner
+@inlined
+def keep(nodes: Table, best: np.ndarray) -> None:
+    """Copy each operation's choice and end, which is all it takes to load the schedule again."""
+    for op in range(best.shape[1]):
+        best[0, op], best[1, op] = nodes[op].choice, nodes[op].end
+
+
+@inlined
 def restore_order(nodes: Table, order: Table, spare: Table, op: int) -> None:
     """Mend the order after one operation has moved in a way that makes no cycle.
 
@@ -75,9 +82,9 @@ def restore_order(nodes: Table, order: Table, spare: Table, op: int) -> None:
         rank += step
 
 
-@inner
+@inlined
 def may_follow(nodes: Table, count: int, node: Table, other: int) -> bool:
-    """Return whether it is certain that the node's next step in its job does not lead to `other`."""
+    """Return whether it is certain that the node's next step does not lead to `other`."""
     if node.job_next >= count:
         return True
     step, target = nodes[node.job_next], nodes[other]
@@ -86,7 +93,7 @@ def may_follow(nodes: Table, count: int, node: Table, other: int) -> bool:
     )
 
 
-@inner
+@inlined
 def may_precede(nodes: Table, count: int, node: Table, other: int) -> bool:
     """Return whether it is certain that `other` does not lead to the node's previous step."""
     if node.job_prev >= count:
@@ -97,7 +104,7 @@ def may_precede(nodes: Table, count: int, node: Table, other: int) -> bool:
     )
 
 
-@inner
+@inlined
 def last_done_by(nodes: Table, choices: Table, count: int, choice: Table, time: int) -> int:
     """Return the last node in the choice's lane that ends by this time, or else its sentinel."""
     op = choice.near
@@ -111,7 +118,7 @@ def last_done_by(nodes: Table, choices: Table, count: int, choice: Table, time: 
     return np.int64(op)
 
 
-@inner
+@inlined
 def critical_path(
     nodes: Table, choices: Table, rules: Rules | None, path: Table, op: int, rng: np.ndarray
 ) -> int:

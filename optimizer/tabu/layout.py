@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,13 @@ class Layout:
     def jobs(self) -> int:
         return len(self.problem.shop.jobs)
 
-    @property
+    @cached_property
+    def first_ops(self) -> np.ndarray:
+        return self.nodes["job_next"][self.count : self.count + self.jobs].astype(np.int64)
+
+    @cached_property
     def last_ops(self) -> np.ndarray:
-        return self.nodes["job_prev"][self.count : self.count + self.jobs]
+        return self.nodes["job_prev"][self.count : self.count + self.jobs].astype(np.int64)
 
     @property
     def work(self) -> np.ndarray:

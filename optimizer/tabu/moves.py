@@ -1,12 +1,13 @@
 """The tabu search's neighbourhood: where a critical operation can go, and what that promises.
 
 A move's estimate is the longest path through the operations it shifts, from the present ends and
-tails. The move with the lowest score so far is kept in the state.
+tails. The move with the lowest score so far is kept in the state. A tabu move within a machine is
+allowed if it promises a new best.
 """
 
 import numpy as np
 
-from optimizer.jit import inner
+from optimizer.jit import inlined
 from optimizer.rng import uniform
 from optimizer.tabu.calendars import open_until
 from optimizer.tabu.graph import last_done_by, may_follow, may_precede
@@ -14,16 +15,16 @@ from optimizer.tabu.records import Rules, Table
 from optimizer.tabu.timing import arrival, finish, job_tail, setup_between, tail_from
 
 PAIRS = 1 << 13
-_TABU = 1e12
+_SETUP_WEIGHT = 0.3  # Time spent on setups is lost to other paths too.
 
 
-@inner
+@inlined
 def pair(first: int, second: int) -> int:
     """Return where the tabu list notes that `first` may not go before `second` again."""
     return (first * 181 + second) & (PAIRS - 1)
 
 
-@inner
+@inlined
 def _length(rules: Rules | None, choice: Table, end: int, after: int, reach: int) -> int:
     """Return a path's length. By how much it misses `reach` counts in open time, not in nights."""
     if rules is None:
@@ -34,21 +35,14 @@ def _length(rules: Rules | None, choice: Table, end: int, after: int, reach: int
     return reach + late - open_until(rules, choice.calendar, reach - after)
 
 
-@inner
-def _offer(
-    state: Table, rng: np.ndarray, score: float, tabu: bool, op: int, choice: int, after: int
-) -> None:
-    if tabu:
-        if state.score < _TABU:
-            return
-        score = _TABU * (1 + uniform(rng))
-    else:
-        score += state.noise * uniform(rng)
+@inlined
+def _offer(state: Table, rng: np.ndarray, score: float, op: int, choice: int, after: int) -> None:
+    score += state.noise * uniform(rng)
     if score < state.score:
         state.score, state.op, state.choice, state.after = score, op, choice, after
 
 
-@inner
+@inlined
 def try_lane(
     nodes: Table,
     choices: Table,
@@ -64,15 +58,19 @@ def try_lane(
     arrives = arrival(nodes, choices, rules, node, choice)
     onward = job_tail(nodes, choices, rules, node, choice)
     bias = choice.bias - choices[node.choice].bias
-    tabu = choice.until > state.iteration
+    # The path through the gap that it leaves behind.
+    old_next = nodes[node.next]
+    floor = max(nodes[node.prev].end, nodes[old_next.job_prev].end) + old_next.tail
+    if node.next >= count:
+        floor = nodes[node.prev].end
     if rules is None:
-        if arrives + choice.time + onward + bias >= state.score:
+        if max(floor, arrives + choice.time + onward) + bias >= state.score:
             return
     else:
         gap = setup_between(
             rules, choices[nodes[node.prev].choice], choices[nodes[node.next].choice]
         )
-        bias += state.setup_weight * (gap - node.setup - nodes[node.next].setup)
+        bias += _SETUP_WEIGHT * (gap - node.setup - nodes[node.next].setup)
     after = last_done_by(nodes, choices, count, choice, nodes[node.job_prev].end)
     # Only through steps that take no time can work that ends so early come after this one.
     if node.time == 0 and after < count and not may_follow(nodes, count, node, after):
@@ -84,17 +82,17 @@ def try_lane(
         its_setup = setup_between(rules, choice, choices[following.choice])
         end = finish(rules, node, choice, before.end, arrives, setup)
         length = _length(rules, choice, end, max(onward, its_setup + following.tail), state.reach)
-        score = length + bias
+        score = max(length, floor) + bias
         if rules is not None:
-            score += state.setup_weight * (setup + its_setup - following.setup)
+            score += _SETUP_WEIGHT * (setup + its_setup - following.setup)
         if score < state.score:
-            _offer(state, rng, score, tabu and length >= state.best - state.a, op, option, after)
+            _offer(state, rng, score, op, option, after)
         if following.tail <= nodes[node.job_next].tail or before.next >= count:
             return
         after = np.int64(before.next)
 
 
-@inner
+@inlined
 def try_later(
     nodes: Table,
     choices: Table,
@@ -131,15 +129,14 @@ def try_later(
             end = finish(rules, node, choice, free, arrives, setup_between(rules, its, choice))
             behind = setup_between(rules, choice, choices[following.choice]) + following.tail
             length = max(longest, _length(rules, choice, end, max(onward, behind), state.reach))
-            if length < state.score:
-                barred = tabu and length >= state.best - state.b
-                _offer(state, rng, float(length), barred, op, np.int64(node.choice), passed)
+            if length < (min(state.score, state.best) if tabu else state.score):
+                _offer(state, rng, float(length), op, np.int64(node.choice), passed)
             if following.tail <= onward:
                 return
         passed, before = np.int64(other.next), its
 
 
-@inner
+@inlined
 def try_earlier(
     nodes: Table,
     choices: Table,
@@ -176,10 +173,9 @@ def try_earlier(
             end = finish(rules, node, choice, before.end, arrives, setup)
             behind = max(onward, setup_between(rules, choice, its) + tail)
             length = max(longest, _length(rules, choice, end, behind, state.reach))
-            if length < state.score:
-                barred = tabu and length >= state.best - state.b
+            if length < (min(state.score, state.best) if tabu else state.score):
                 after = np.int64(other.prev)
-                _offer(state, rng, float(length), barred, op, np.int64(node.choice), after)
+                _offer(state, rng, float(length), op, np.int64(node.choice), after)
             if before.end <= arrives:
                 return
         passed, following = np.int64(other.prev), its

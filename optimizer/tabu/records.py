@@ -37,30 +37,33 @@ CHOICE = _record(
     "time setup until",
     "bias",
     "lane near row column origin site calendar",
-    "attached pausable moved",
+    "attached pausable",
 )
+
+# An operation that waits to be placed in a first schedule.
+WAITING = _record("op", "key")
 
 SPAN = _record("start end open_before")
 
 # What a kernel remembers between calls, and the best move it has seen in this iteration.
+# A schedule's `value` is its length, `reach` the length to beat, and `bias` its choices' sum.
 STATE = _record(
-    "iteration value best best_moved moved goal reach tenure spread op choice after improved "
-    "a b c d",
-    "score noise setup_weight x y z",
+    "iteration improved value best goal reach tenure op choice after",
+    "score bias best_bias noise",
 )
 
 # What annealing wants of an operation: to end by `limit`, by `due` at a price of `weight` for
 # each millisecond after it, and at `end` at a price of `pull` for each millisecond either way.
-AIM = _record("limit due end", "weight pull")
+# Its `choice` is the one in the reference, or -1.
+AIM = _record("limit due end choice", "weight pull")
 
 # An end as it was before the move on trial.
 CHANGE = _record("op end")
 
 # The annealing's prices, limits and running totals. `later` is the tardiness that a move adds.
 HEAT = _record(
-    "makespan floor accepted",
-    "temperature cost best goal tardiness later most_tardiness per_tardiness per_makespan "
-    "critical reassign x y",
+    "makespan floor",
+    "temperature cost best goal tardiness later most_tardiness per_tardiness per_makespan",
 )
 
 

@@ -1,18 +1,18 @@
 """Earliest ends and tails on the schedule's graph."""
 
-from optimizer.jit import inner
+from optimizer.jit import inlined
 from optimizer.tabu.calendars import advance, fit, latest_start
 from optimizer.tabu.records import Rules, Table
 
 
-@inner
+@inlined
 def setup_between(rules: Rules | None, before: Table, choice: Table) -> int:
     if rules is None:
         return 0
     return rules.gaps[before.row + choice.column] + choice.setup
 
 
-@inner
+@inlined
 def arrival(nodes: Table, choices: Table, rules: Rules | None, node: Table, choice: Table) -> int:
     """Return when the node's part can be at the choice's machine."""
     before = nodes[node.job_prev]
@@ -21,7 +21,7 @@ def arrival(nodes: Table, choices: Table, rules: Rules | None, node: Table, choi
     return before.end + rules.gaps[choices[before.choice].origin + choice.site]
 
 
-@inner
+@inlined
 def job_tail(nodes: Table, choices: Table, rules: Rules | None, node: Table, choice: Table) -> int:
     """Return the longest way from the node's end, on the choice's machine, through its job."""
     following = nodes[node.job_next]
@@ -32,7 +32,7 @@ def job_tail(nodes: Table, choices: Table, rules: Rules | None, node: Table, cho
     return trip + there.attached * following.setup + following.tail
 
 
-@inner
+@inlined
 def finish(
     rules: Rules | None, node: Table, choice: Table, free: int, arrives: int, setup: int
 ) -> int:
@@ -52,7 +52,7 @@ def finish(
     return fit(rules, choice.calendar, max(begin, ready - setup), length) + length
 
 
-@inner
+@inlined
 def tail_from(rules: Rules | None, choice: Table, after: int, setup: int, reach: int) -> int:
     """Return the tail of work that has `after` behind it. Breaks count back from `reach`."""
     if rules is None:
@@ -62,7 +62,7 @@ def tail_from(rules: Rules | None, choice: Table, after: int, setup: int, reach:
     return reach - latest_start(rules, choice, reach - after, setup)
 
 
-@inner
+@inlined
 def earliest_end(nodes: Table, choices: Table, rules: Rules | None, node: Table) -> int:
     if rules is None:
         return max(nodes[node.prev].end, nodes[node.job_prev].end, node.not_before) + node.time
@@ -71,7 +71,7 @@ def earliest_end(nodes: Table, choices: Table, rules: Rules | None, node: Table)
     return finish(rules, node, choice, nodes[node.prev].end, arrives, node.setup)
 
 
-@inner
+@inlined
 def update_ends(
     nodes: Table, choices: Table, rules: Rules | None, order: Table, first: int
 ) -> None:
@@ -81,7 +81,7 @@ def update_ends(
         node.end = earliest_end(nodes, choices, rules, node)
 
 
-@inner
+@inlined
 def update_tails(
     nodes: Table, choices: Table, rules: Rules | None, order: Table, last: int, reach: int
 ) -> None:

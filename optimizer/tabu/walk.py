@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from optimizer.jit import inner, kernel
+from optimizer.jit import inlined, kernel
 from optimizer.rng import below
-from optimizer.tabu.graph import critical_path, link, restore_order, unlink
+from optimizer.tabu.graph import critical_path, keep, link, restore_order, unlink
 from optimizer.tabu.moves import pair, try_earlier, try_lane, try_later
 from optimizer.tabu.records import NEVER, Rules, Table
 from optimizer.tabu.timing import update_ends, update_tails
@@ -27,32 +27,29 @@ def walk(
 ) -> int:
     """Make up to so many moves, keep the shortest schedule in `best`, and return how many.
 
-    It stops early at the state's `goal`, or when nothing on the critical path can move.
+    It stops early at the state's `goal`. Of equally short schedules it keeps the least biased.
     """
     state, count = states[0], len(order)
     for step in range(steps):
         last = _last_operation(nodes, count, jobs, state, rng)
-        if state.value < state.best or (
-            state.value == state.best and state.moved < state.best_moved
-        ):
-            for op in range(count):
-                best[0, op], best[1, op] = nodes[op].choice, nodes[op].end
-            if state.value < state.best:
-                state.reach, state.improved = state.value - 1, state.iteration
-                update_tails(nodes, choices, rules, order, count - 1, state.reach)
-            state.best, state.best_moved = state.value, state.moved
+        if state.value < state.best:
+            state.best, state.best_bias, state.reach = state.value, np.inf, state.value - 1
+            update_tails(nodes, choices, rules, order, count - 1, state.reach)
+        if state.value == state.best and state.bias < state.best_bias:
+            state.best_bias, state.improved = state.bias - 1e-3, state.iteration + 1
+            keep(nodes, best)
         if state.best <= state.goal:
             return step
         state.iteration += 1
         length = critical_path(nodes, choices, rules, spare, last, rng)
         _choose(nodes, choices, rules, first, spare[:length], state, rng, pairs)
         if state.op >= 0:
-            _forbid(nodes, choices, state, rng, pairs, length)
+            _forbid(nodes, choices, first, state, rng, pairs)
             _apply(nodes, choices, rules, order, spare, state)
     return steps
 
 
-@inner
+@inlined
 def _last_operation(nodes: Table, count: int, jobs: int, state: Table, rng: np.ndarray) -> int:
     """Note the schedule's length in the state, and return an operation that ends it."""
     value, last, ties = -NEVER, 0, 0
@@ -67,7 +64,7 @@ def _last_operation(nodes: Table, count: int, jobs: int, state: Table, rng: np.n
     return last
 
 
-@inner
+@inlined
 def _choose(
     nodes: Table,
     choices: Table,
@@ -94,7 +91,7 @@ def _choose(
         new_back = rules is not None or nodes[nodes[path[back]].job_next].tail > 0
         for place in range(back, front + 1):
             op = np.int64(path[place])
-            anywhere = rules is not None and state.c == 0
+            anywhere = rules is not None
             if place > back and (new_back or (place == front and new_front)):
                 least = 1 if anywhere or (place == front and new_front) else place - back
                 try_later(nodes, choices, rules, count, state, rng, pairs, op, least)
@@ -102,20 +99,28 @@ def _choose(
                 least = 1 if anywhere or (place == back and new_back) else front - place
                 try_earlier(nodes, choices, rules, count, state, rng, pairs, op, least)
             for option in range(np.int64(first[op]), np.int64(first[op + 1])):
-                if option != nodes[op].choice:
+                if (option != nodes[op].choice) & (choices[option].until <= state.iteration):
                     try_lane(nodes, choices, rules, count, state, rng, op, option)
         back = front + 1
 
 
-@inner
+@inlined
 def _forbid(
-    nodes: Table, choices: Table, state: Table, rng: np.ndarray, pairs: np.ndarray, length: int
+    nodes: Table,
+    choices: Table,
+    first: np.ndarray,
+    state: Table,
+    rng: np.ndarray,
+    pairs: np.ndarray,
 ) -> None:
     """Make it tabu to undo the chosen move."""
-    node = nodes[state.op]
-    until = state.iteration + state.tenure + below(rng, state.spread)
+    node, tenure = nodes[state.op], state.tenure + below(rng, 2 * state.tenure)
+    # A short rest on its machine keeps an operation from hopping between equal ones for ever.
+    rest, until = state.iteration + 3 + below(rng, 2), state.iteration + tenure
+    for option in range(np.int64(first[state.op]), np.int64(first[state.op + 1])):
+        choices[option].until = max(choices[option].until, rest)
     if state.choice != node.choice:
-        choices[node.choice].until = state.iteration + int((until - state.iteration) * state.x)
+        choices[node.choice].until = max(state.iteration + tenure // 2, rest)
         return
     target = nodes[state.after]
     if target.rank > node.rank:
@@ -130,7 +135,7 @@ def _forbid(
             passed = np.int64(nodes[passed].prev)
 
 
-@inner
+@inlined
 def _apply(
     nodes: Table,
     choices: Table,
@@ -141,7 +146,7 @@ def _apply(
 ) -> None:
     node = nodes[state.op]
     old_prev, old_next = node.prev, node.next
-    state.moved += np.int64(choices[state.choice].moved) - np.int64(choices[node.choice].moved)
+    state.bias += choices[state.choice].bias - choices[node.choice].bias
     unlink(nodes, choices, rules, state.op)
     link(nodes, choices, rules, state.op, state.choice, state.after)
     restore_order(nodes, order, spare, state.op)

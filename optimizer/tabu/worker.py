@@ -12,7 +12,7 @@ from optimizer.tabu.construct import construct
 from optimizer.tabu.graph import load
 from optimizer.tabu.layout import Layout, Solution
 from optimizer.tabu.moves import PAIRS
-from optimizer.tabu.records import CHANGE, HEAT, NEVER, STATE, Table
+from optimizer.tabu.records import CHANGE, HEAT, NEVER, STATE, WAITING, Table
 from optimizer.tabu.walk import walk
 
 _SLICE_S = 0.002
@@ -52,25 +52,27 @@ class Worker:
         """Return the best schedule since the last `load`."""
         return Solution(*self._best.copy())
 
-    def build(self, keys: np.ndarray, prices: np.ndarray, setup_weight: float = 0.0) -> Solution:
-        """Place the operations greedily, by keys that do not fall along any job."""
-        self._clear(keys)
+    def build(self, leads: np.ndarray, prices: np.ndarray, setup_weight: float = 0.0) -> Solution:
+        """Place the operations greedily. A low lead lets one go early."""
         layout = self.layout
+        self._clear()
+        queue = np.zeros(layout.jobs, WAITING)
+        queue["op"], queue["key"] = layout.first_ops, -np.inf
         construct(
-            self.nodes, self.choices, layout.rules, layout.first, self._order, prices, setup_weight
+            self.nodes, self.choices, layout.rules, layout.first, queue, leads, prices, setup_weight
         )
         return self.current()
 
     def load(self, solution: Solution) -> Solution:
         """Start afresh from a solution, and return it with its true ends."""
         layout = self.layout
-        self._clear(solution.ends)
+        self._clear()
+        self._order[:] = np.argsort(solution.ends, kind="stable")
         self.nodes["tail"][layout.count : layout.count + layout.jobs] = self.delivery
         load(self.nodes, self.choices, layout.rules, self._order, solution.chosen)
         loaded = self.current()
         self._best[:] = loaded
         self.state["best"] = NEVER
-        self.state["moved"] = self.choices["moved"][solution.chosen].sum()
         self.state["iteration"] += 1000  # Nothing stays tabu.
         self.state["improved"] = self.state["iteration"]
         return loaded
@@ -110,6 +112,5 @@ class Worker:
         """Forget how long a move takes, before turning to another kernel."""
         self._slice = 1
 
-    def _clear(self, keys: np.ndarray) -> None:
+    def _clear(self) -> None:
         self.nodes.view(np.uint8)[:] = self.layout.nodes.view(np.uint8)
-        self._order[:] = np.argsort(keys, kind="stable")

@@ -4,9 +4,11 @@ from dataclasses import replace
 from itertools import product
 
 from optimizer.budget import Budget
+from twin_state.model.build import build_shop
 from twin_state.model.goal import parse_goal
 from twin_state.model.plan import Plan, Slot
 from twin_state.model.search import Request
+from twin_state.model.spec import ShopSpec
 
 GRAPH_RULES = (
     "windows",
@@ -24,6 +26,18 @@ GRAPH_RULES = (
 def run(package, problem, goal="makespan", iterations=2000, report=None, **options):
     request = Request(problem, parse_goal(goal), iterations=iterations, **options)
     return package.search(request, Budget.of(request), report or (lambda objectives: None))
+
+
+def shop_of(routes, **more):
+    """Return a shop of machines A, B and C from each job's list of times by machine."""
+    jobs = [job_of(f"J{number}", route) for number, route in enumerate(routes, 1)]
+    data = {"id": "shop", "machines": [{"id": name} for name in "ABC"], "jobs": jobs}
+    return build_shop(ShopSpec.model_validate(data | more))
+
+
+def job_of(name, route, **more):
+    steps = [{"id": f"O{step}", "machines": times} for step, times in enumerate(route, 1)]
+    return {"id": name, "operations": steps, **more}
 
 
 def every_plan(problem):

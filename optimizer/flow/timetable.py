@@ -1,0 +1,95 @@
+"""Recognises a flow line in a problem, and turns an order of its jobs into a plan."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+from twin_state.model.plan import Slot
+from twin_state.model.problem import Holds, Problem
+from twin_state.model.shop import Job, Machine
+
+
+def open_jobs(problem: Problem) -> list[Job]:
+    """Return the jobs whose place in the order is still to be chosen."""
+    leading = set(problem.leading)
+    return [job for job in problem.shop.jobs.values() if job.id not in leading]
+
+
+def leading_jobs(problem: Problem) -> list[Job]:
+    return [problem.shop.jobs[name] for name in problem.leading if name in problem.shop.jobs]
+
+
+def _route(job: Job) -> list[str]:
+    return [name for operation in job.operations for name in operation.choices]
+
+
+def line_of(problem: Problem) -> list[Machine] | None:
+    """Return the machines in line order, or None unless the problem is a line that is modelled."""
+    shop, jobs = problem.shop, open_jobs(problem)
+    if not shop.permutation or not jobs or not all(map(_is_simple, shop.jobs.values())):
+        return None
+    route = _route(jobs[0])
+    if len(set(route)) < len(route):
+        return None
+    if any(_route(job) != route or job.id in problem.parts for job in jobs):
+        return None
+    if any(_route(job) != route[-len(job.operations) :] for job in leading_jobs(problem)):
+        return None
+    line = [shop.machines[name] for name in route]
+    if any(machine.recovery or not machine.calendar.always_open for machine in line):
+        return None
+    if all(machine.buffer is None for machine in line[1:]):
+        return line if line[0].buffer is None or not problem.parts else None
+    travels = any(shop.trip(*pair).time for pair in pairwise(route))
+    bare = not (problem.parts or travels or has_setups(problem))
+    return line if bare and all(machine.buffer == 0 for machine in line[1:]) else None
+
+
+def _is_simple(job: Job) -> bool:
+    return job.is_chain and all(
+        len(operation.choices) == 1
+        and operation.pinned_start is None
+        and not (operation.not_before or choice.instant or choice.needs)
+        for operation in job.operations
+        for choice in operation.choices.values()
+    )
+
+
+def has_setups(problem: Problem) -> bool:
+    shop = problem.shop
+    operations = (operation for job in shop.jobs.values() for operation in job.operations)
+    return any(machine.changeover for machine in shop.machines.values()) or any(
+        choice.setup for operation in operations for choice in operation.choices.values()
+    )
+
+
+class Timetable:
+    """Adds jobs one behind the other, each as early as it can go."""
+
+    def __init__(self, problem: Problem, jobs: Iterable[Job]) -> None:
+        self._problem = problem
+        starts = {name: problem.machine_start(name) for name in problem.shop.machines}
+        self.free = {name: max(start.free, problem.now) for name, start in starts.items()}
+        self.families = {name: start.family for name, start in starts.items()}
+        self.slots: list[Slot] = []
+        for part in problem.parts.values():
+            if part.holds is Holds.MACHINE:
+                self.free[part.machine] = max(self.free[part.machine], part.ready)
+        for job in jobs:
+            self._add(job)
+
+    def _add(self, job: Job) -> None:
+        shop, part, route = self._problem.shop, self._problem.parts.get(job.id), _route(job)
+        leave = max(self._problem.now, part.ready if part else job.release)
+        origin, sent = (part.machine, leave) if part else (route[0], None)
+        for operation, name, onward in zip(job.operations, route, [*route[1:], None], strict=True):
+            machine, choice = shop.machines[name], operation.choices[name]
+            setup = machine.setup_time(self.families[name], job.family, choice)
+            arrival = leave + shop.trip(origin, name).time
+            start = max(self.free[name] + setup, arrival + machine.attached * setup)
+            leave = end = start + choice.time
+            if onward is not None and shop.machines[onward].buffer == 0:
+                leave = max(end, self.free[onward])
+            self.slots.append(
+                Slot(job.id, operation.id, name, start - setup, start, end, leave, sent)
+            )
+            self.free[name], self.families[name], origin, sent = leave, job.family, name, None

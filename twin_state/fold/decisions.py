@@ -62,7 +62,7 @@ def _adopt(floor: Floor, record: Decided, entry: Decision) -> None:
     for name, end in record.ends.items():
         floor.run_of(state.orders[name]).planned_end = end
     state.version += 1
-    state.planned_at, state.waiting = record.at, dict(record.waiting)
+    state.planned_at, state.waiting, state.line = record.at, dict(record.waiting), record.line
     state.causes, state.ahead, state.behind, state.off_plan = [], 0, 0, ""
     state.slip = 0 if record.outcome == "switched" else state.slip + changes.largest_shift
     lengths = [slot.end - slot.start for slots in state.plan.values() for slot in slots]

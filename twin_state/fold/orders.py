@@ -27,7 +27,10 @@ def order_added(floor: Floor, event: events.OrderAdded, stamp: Stamp) -> None:
 
 def order_cancelled(floor: Floor, event: events.OrderCancelled, stamp: Stamp) -> None:
     if floor.order(event.job).ended != "cancelled":
-        end_order(floor, floor.open_order(event.job), "cancelled", stamp.time)
+        order = floor.open_order(event.job)
+        end_order(floor, order, "cancelled", stamp.time)
+        for name, _ in order.top_ups:
+            _cancel_if_open(floor, name, stamp.time)
 
 
 def end_order(floor: Floor, order: Order, how: str, time: int) -> None:
@@ -52,15 +55,13 @@ def order_changed(floor: Floor, event: events.OrderChanged, stamp: Stamp) -> Non
         floor.builder.build(order.spec.model_copy(update=changes))
     except InputError as error:
         raise InputError(error.cause, error.place if error.place[0] in fields else ()) from None
-    extra = (event.quantity or 0) - order.spec.quantity - order.topped_up
-    if order.runs and event.quantity is not None and extra >= 0:
-        # Further pieces have not been through the work that is done, so they travel on their own.
-        del changes["quantity"]
-        if extra:
-            order.topped_up += extra
-            _make_again(floor, order.spec.model_copy(update=changes), extra, stamp.received)
-    elif event.quantity is not None and order.topped_up:
-        changes["quantity"] = max(event.quantity - order.topped_up, 1)
+    if event.quantity is not None and (order.runs or order.top_ups):
+        changes["quantity"] = _split(floor, order, event.quantity, stamp)
+    for name, _ in order.top_ups:
+        if (added := floor.state.orders.get(name)) is not None:
+            shared = {key: value for key, value in changes.items() if key != "quantity"}
+            added.spec = added.spec.model_copy(update=shared)
+            floor.forget(name)
     before = order.quantity
     order.spec = order.spec.model_copy(update=changes)
     if event.release is not None:
@@ -69,19 +70,37 @@ def order_changed(floor: Floor, event: events.OrderChanged, stamp: Stamp) -> Non
     floor.disturb(f"The {changed} of {event.job} changed")
 
 
+def _split(floor: Floor, order: Order, quantity: int, stamp: Stamp) -> int:
+    """Return the part of a new quantity that stays with a started order.
+
+    Further pieces have not been through the work that is done, so they are a job of their own.
+    """
+    while order.top_ups and order.spec.quantity + sum(n for _, n in order.top_ups) > quantity:
+        _cancel_if_open(floor, order.top_ups.pop()[0], stamp.time)
+    extra = quantity - order.spec.quantity - sum(n for _, n in order.top_ups)
+    if extra > 0:
+        order.top_ups.append((_make_again(floor, order.spec, extra, stamp.received), extra))
+    return min(quantity, order.spec.quantity)
+
+
+def _cancel_if_open(floor: Floor, name: str, time: int) -> None:
+    order = floor.state.orders.get(name)
+    if order is not None and not order.ended:
+        end_order(floor, order, "cancelled", time)
+
+
 def scrap(floor: Floor, event: events.Scrap, stamp: Stamp) -> None:
     order = floor.order(event.job)
     if order.ended:
         raise InputError(f"job {event.job!r} is already {order.ended}", ("job",))
     before, lost = order.quantity, _pieces(order, event.quantity)
-    floor.job(order)
-    order.scrapped += lost
+    floor.job(order)  # An archived order that no longer fits the shop file is refused here.
     floor.state.bad_pieces += lost
     if lost == before:
         reopen(floor, order)
-        order.scrapped -= lost  # Running work keeps its size.
         end_order(floor, order, "scrapped", stamp.time)
     else:
+        order.scrapped += lost
         _resize(floor, order, before, stamp.time)
         floor.disturb(f"{lost} of {event.job} scrapped")
     if event.remake:
@@ -169,14 +188,15 @@ def _next_name(name: str, taken: Container[str]) -> str:
     return next(f"{stem}~{n}" for n in count(2) if f"{stem}~{n}" not in taken)
 
 
-def _make_again(floor: Floor, spec: JobSpec, quantity: int, time: int) -> None:
+def _make_again(floor: Floor, spec: JobSpec, quantity: int, time: int) -> str:
     name = _next_name(spec.id, floor.state)
     job = floor.builder.build(spec)
-    order = Order(spec.model_copy(update={"id": name, "quantity": quantity}), added=time)
-    order.spec = order.spec.model_copy(update={"family": job.family})
+    changes = {"id": name, "quantity": quantity, "family": job.family}
+    order = Order(spec.model_copy(update=changes), added=time)
     # The same machine may still be wanted, but the same start cannot be.
     order.pins = {step.id: PinSpec() for step in job.operations if step.pinned_start is not None}
     floor.state.orders[name] = order
+    return name
 
 
 def _resize(floor: Floor, order: Order, before: int, time: int) -> None:

@@ -45,6 +45,7 @@ class Decided:
     ends: dict[str, int] = field(default_factory=dict)  # By job: when running work should end.
     waiting: dict[str, str] = field(default_factory=dict)  # By job: why it is not fully planned.
     aside: tuple[str, ...] = ()  # Parts to take off the line.
+    line: tuple[str, ...] = ()  # In a permutation shop: the order of the jobs.
     wish: str = ""  # Asks for a search: "soon", or "urgent", which outdates one under way.
     answers: int | None = None  # The wish for a search that this settles.
     by: str = ""

@@ -73,7 +73,7 @@ class Order:
     departs: int = 0  # When the plan sends the part on to its next operation.
     ended: str = ""  # cancelled or scrapped.
     scrapped: int = 0
-    topped_up: int = 0  # Pieces added after it began, which are jobs of their own.
+    top_ups: list[tuple[str, int]] = field(default_factory=list)  # Jobs for pieces added late.
     redo: list[Redo] = field(default_factory=list)
     pins: dict[str, PinSpec] = field(default_factory=dict)  # An empty one lifts the file's pin.
     # Missing material by operation, "" for all: when it is expected, or None if nobody knows.
@@ -253,6 +253,7 @@ class State:
     plan: dict[str, list[Slot]] = field(default_factory=dict)  # By job: what is still to start.
     waiting: dict[str, str] = field(default_factory=dict)
     moved: list[tuple[str, str]] = field(default_factory=list)  # By the last plan that moved any.
+    line: tuple[str, ...] = ()
     deviation: int = 0
     typical: int = 0  # The mean processing time in the plan.
     # Since the last plan: what has happened that it does not know of, and how far off it is.

@@ -112,6 +112,8 @@ class Policy(Spec):
     @model_validator(mode="after")
     def _front_has_objectives(self) -> Self:
         count = len(parse_goal(self.objectives).names) if self.objectives else None
+        if self.pareto and self.method in ("gahpsovn", "nehljp"):
+            raise ValueError(f"{self.method} has one objective, so it gives no `pareto` front")
         if self.pareto and not (2 <= count <= 4 if count else self.method != "auto"):
             raise ValueError("`pareto` needs two to four `objectives`")
         return self

@@ -7,6 +7,7 @@ from twin_state.fold.floor import Floor
 from twin_state.fold.records import Decided
 from twin_state.fold.rows import to_rows
 from twin_state.model.plan import Plan, Slot
+from twin_state.monitor.line import line_of
 from twin_state.monitor.residual import Residual, plan_in_force
 
 ByJob = dict[str, list[Slot]]
@@ -47,6 +48,9 @@ def adoption(floor: Floor, rest: Residual, jobs: ByJob, decision: Decided) -> De
         for name, end in running_ends(rest).items()
         if end != floor.run_of(orders[name]).planned_end
     }
+    if floor.shop.permutation:
+        plan = Plan(tuple(slot for slots in jobs.values() for slot in slots))
+        decision = replace(decision, line=line_of(rest.leading, plan))
     return replace(decision, jobs=changed, ends=ends, waiting=rest.waiting, aside=rest.aside)
 
 

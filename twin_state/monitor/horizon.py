@@ -1,25 +1,48 @@
 """Moves a problem forward along a plan, so that a search leaves the near future alone."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from twin_state.fold.routes import remaining
 from twin_state.model.plan import Plan, Slot
 from twin_state.model.problem import Holds, MachineStart, Part, Problem, Reservation
 from twin_state.model.shop import Choice, RecoveryFrom
+from twin_state.monitor.line import line_of
 
 
-def advanced(problem: Problem, plan: Plan, until: int) -> tuple[Problem, Plan]:
-    """Return the problem as the valid plan leaves it at a later time, and the frozen slots."""
+@dataclass(frozen=True)
+class Frozen:
+    """What a plan does before a horizon."""
+
+    plan: Plan = field(default_factory=Plan)
+    # By job: when its part sets off for the first operation that is not frozen, if that is early.
+    sent: dict[str, int] = field(default_factory=dict)
+
+    def followed_by(self, rest: Plan) -> Plan:
+        """Return the whole plan. If `rest` sends a part on from where it went, it needs retiming."""
+        slots: list[Slot] = []
+        for name in dict.fromkeys([*self.plan.by_job, *rest.by_job]):
+            done, following = self.plan.by_job.get(name, []), rest.by_job.get(name, [])
+            sent = self.sent.get(name, following[0].sent if following else None)
+            if done:
+                slots += [*done[:-1], done[-1]._replace(leave=max(sent or 0, done[-1].end))]
+            if following:
+                slots += [following[0]._replace(sent=None if done else sent), *following[1:]]
+        return Plan(tuple(slots))
+
+
+def advanced(problem: Problem, plan: Plan, until: int) -> tuple[Problem, Frozen]:
+    """Return the problem as the valid plan leaves it at a later time, and what that freezes."""
     until = _with_predecessors(plan, until)
     frozen = Plan(tuple(slot for slot in plan.in_order if slot.setup_start < until))
-    jobs, parts = {}, {}
+    jobs, parts, sent = {}, {}, {}
     for name, slots in plan.by_job.items():
         done = frozen.by_job.get(name, [])
         if len(done) < len(slots):
             jobs[name] = remaining(problem.shop.jobs[name], [slot.operation for slot in done])
-            if (part := _part(problem, done, slots[len(done)], until)) is not None:
-                parts[name] = part
+            if done or name in problem.parts:
+                parts[name], departure = _part(problem, done, slots[len(done)], until)
+                sent |= {} if departure is None else {name: departure}
     held = {part.machine for part in parts.values() if part.holds is Holds.MACHINE}
     working = [slot for slot in frozen.slots if slot.setup_start < slot.end]
     reserved = [
@@ -27,7 +50,10 @@ def advanced(problem: Problem, plan: Plan, until: int) -> tuple[Problem, Plan]:
         for slot in working
         for resource, amount in _choice(problem, slot).needs
     ]
-    entered = dict.fromkeys([*problem.leading, *(slot.job for slot in working)])
+    entered = {*problem.leading, *(slot.job for slot in working)}
+    line = line_of(problem.leading, plan) if problem.shop.permutation else ()
+    # Jobs that the plan has in front of one that entered stay there.
+    in_line = max((place + 1 for place, name in enumerate(line) if name in entered), default=0)
     later = replace(
         problem,
         shop=replace(problem.shop, jobs={n: jobs[n] for n in problem.shop.jobs if n in jobs}),
@@ -39,23 +65,9 @@ def advanced(problem: Problem, plan: Plan, until: int) -> tuple[Problem, Plan]:
         parts=parts,
         reservations=tuple(r for r in (*problem.reservations, *reserved) if r.end > until),
         busy_until=max([problem.busy_until, *(slot.end for slot in frozen.slots)]),
-        leading=tuple(name for name in entered if name in jobs and problem.shop.permutation),
+        leading=tuple(name for name in line[:in_line] if name in jobs),
     )
-    return later, frozen
-
-
-def joined(frozen: Plan, plan: Plan, until: int) -> Plan:
-    """Return the frozen slots followed by a plan for what they leave."""
-    slots = []
-    for name, done in frozen.by_job.items():
-        following = plan.by_job.get(name)
-        last = done[-1]
-        if not following:
-            last = last._replace(leave=last.end)
-        elif following[0].sent is not None and last.leave >= until:
-            last = last._replace(leave=following[0].sent)
-        slots += [*done[:-1], last]
-    return Plan((*slots, *plan.slots))
+    return later, Frozen(frozen, sent)
 
 
 def _with_predecessors(plan: Plan, until: int) -> int:
@@ -70,7 +82,10 @@ def _choice(problem: Problem, slot: Slot) -> Choice:
     return problem.shop.jobs[slot.job].operation(slot.operation).choices[slot.machine]
 
 
-def _part(problem: Problem, done: list[Slot], following: Slot, until: int) -> Part | None:
+def _part(
+    problem: Problem, done: list[Slot], following: Slot, until: int
+) -> tuple[Part, int | None]:
+    """Return where a job's part is at the horizon, and when it set off if it has."""
     machines = problem.shop.machines
     if done:
         last = done[-1]
@@ -79,20 +94,18 @@ def _part(problem: Problem, done: list[Slot], following: Slot, until: int) -> Pa
         )
         part = Part(last.machine, last.end, Holds.MACHINE if blocks else Holds.NOTHING)
         sent = last.leave
-    elif following.job in problem.parts:
+    else:
         part = problem.parts[following.job]
         sent = max(following.sent or 0, part.ready, problem.now)
-    else:
-        return None
     if sent >= until or (part.machine == following.machine and part.holds is not Holds.MACHINE):
-        return part
+        return part, sent if sent < until else None
     queues = (
         machines[following.machine].buffer is not None
         and following.machine != part.machine
         and following.setup_start < following.end
     )
     arrival = sent + problem.shop.trip(part.machine, following.machine).time
-    return Part(following.machine, arrival, Holds.BUFFER if queues else Holds.NOTHING)
+    return Part(following.machine, arrival, Holds.BUFFER if queues else Holds.NOTHING), sent
 
 
 def _machine(

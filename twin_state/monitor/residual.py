@@ -1,9 +1,6 @@
 """The planning problem that is left: started work is summed up, the rest is free to move."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from graphlib import CycleError, TopologicalSorter
-from itertools import chain, pairwise
 
 from twin_state.fold.floor import Floor
 from twin_state.fold.routes import remaining
@@ -11,6 +8,7 @@ from twin_state.fold.state import Order
 from twin_state.model.plan import Plan, Slot
 from twin_state.model.problem import Holds, MachineStart, Part, Problem, Reservation
 from twin_state.model.shop import Job, RecoveryFrom
+from twin_state.monitor import line
 from twin_state.monitor.eligible import Conditions, plannable
 from twin_state.monitor.margins import Margins
 from twin_state.monitor.underway import Underway, underway
@@ -21,6 +19,7 @@ class Residual:
     problem: Problem
     fixed: list[Underway]
     waiting: dict[str, str]  # By job: why it is not, or not wholly, in the problem.
+    leading: tuple[str, ...]  # As the problem's, with the jobs that it leaves out.
     aside: tuple[str, ...] = ()  # Parts that the problem takes to be off the line.
     missed_pins: tuple[str, ...] = ()
 
@@ -29,7 +28,7 @@ def residual(floor: Floor, now: int, margins: Margins, unseen_too: bool = True) 
     fixed = underway(floor, now, margins, unseen_too)
     active = {work.slot.job: work for work in fixed if work.stage != "preparing"}
     conditions, reservations = _conditions(floor, fixed, now)
-    leading = _leading(floor, active) if floor.shop.permutation else []
+    leading = line.leading(floor, fixed) if floor.shop.permutation else []
     jobs, waiting = _jobs(floor, active, conditions, leading)
     for work in fixed:
         if work.stage == "preparing" and work.slot.job in jobs:
@@ -57,7 +56,7 @@ def residual(floor: Floor, now: int, margins: Margins, unseen_too: bool = True) 
         leading=tuple(name for name in leading if name in jobs),
         reference=plan_in_force(floor),
     )
-    return Residual(problem, fixed, waiting)
+    return Residual(problem, fixed, waiting, tuple(leading))
 
 
 def plan_in_force(floor: Floor) -> Plan:
@@ -197,34 +196,3 @@ def _machine_start(
     entry = slot.setup_start if floor.shop.machines[name].attached else slot.start
     recovery = (entry, slot.end, None if held else slot.end)[mode - 1]
     return MachineStart(max(slot.end, up), up, family, recovery, load + work.choice.time)
-
-
-def _leading(floor: Floor, active: dict[str, Underway]) -> list[str]:
-    """Return the jobs in the line, in the order that past and planned sequences agree on."""
-    visits: dict[str, list[tuple[int, str]]] = {name: [] for name in floor.shop.machines}
-    for name, order in floor.state.orders.items():
-        for run in order.runs.values():
-            if not floor.choice(order, run.operation, run.machine).instant:
-                visits.setdefault(run.machine, []).append((run.start, name))
-    for name, work in active.items():
-        if work.stage == "ready" and not work.choice.instant:
-            visits[work.slot.machine].append((work.slot.start, name))
-    entered = list(dict.fromkeys(name for _, name in sorted(chain(*visits.values()))))
-    past = {machine: [name for _, name in sorted(seen)] for machine, seen in visits.items()}
-    sequences = [
-        past[machine] + [slot.job for slot in queue if slot.setup_start < slot.end]
-        for machine, queue in floor.queues.items()
-    ]
-    return _common_order(entered, sequences) or entered
-
-
-def _common_order(jobs: list[str], sequences: Iterable[list[str]]) -> list[str] | None:
-    members = set(jobs)
-    sorter = TopologicalSorter[str](dict.fromkeys(jobs, ()))
-    for sequence in sequences:
-        for first, second in pairwise(dict.fromkeys(job for job in sequence if job in members)):
-            sorter.add(second, first)
-    try:
-        return list(sorter.static_order())
-    except CycleError:
-        return None

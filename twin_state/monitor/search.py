@@ -14,7 +14,7 @@ from twin_state.model.search import Request, Result
 from twin_state.monitor import wording
 from twin_state.monitor.adoption import adoption, changes_from, whole_plan
 from twin_state.monitor.goals import goal_of, is_worth_it, wants_front
-from twin_state.monitor.horizon import advanced, joined
+from twin_state.monitor.horizon import Frozen, advanced
 from twin_state.monitor.margins import Margins
 from twin_state.monitor.residual import Residual, plan_in_force, residual
 from twin_state.monitor.retime import plan_what_can_be, retimed
@@ -31,8 +31,7 @@ class Ticket:
 
     wish: int
     trigger: str
-    frozen: Plan
-    until: int
+    frozen: Frozen
     restarts: int = 0  # How many searches in a row were given up for this one.
 
 
@@ -47,7 +46,7 @@ def ask(floor: Floor, now: int, margins: Margins, speed: float) -> tuple[Request
     """Return the search to run, or None if there is nothing that it could change."""
     state, policy = floor.state, floor.policy
     rest, plan = outlook(floor, now, margins)
-    problem, frozen = rest.problem, Plan()
+    problem, frozen = rest.problem, Frozen()
     horizon = floor.ms(policy.frozen) if state.answered else 0
     if rest.fixed:
         # The shop moves on during the search, so it starts from where the shop will be by then.
@@ -72,7 +71,7 @@ def ask(floor: Floor, now: int, margins: Margins, speed: float) -> tuple[Request
         warm_start=plan,
         pareto=wants_front(floor, goal),
     )
-    return request, Ticket(state.wish, state.wish_reason, frozen, problem.now)
+    return request, Ticket(state.wish, state.wish_reason, frozen)
 
 
 def consider(
@@ -95,7 +94,7 @@ def consider(
         return (decided("dropped", "The shop changed during the search, so it is run again."),)
     rest, current = outlook(floor, now, margins)
     try:
-        plan = _verified(rest.problem, joined(ticket.frozen, result.plan, ticket.until), verifiers)
+        plan = _verified(rest.problem, ticket.frozen.followed_by(result.plan), verifiers)
     except NoPlanError as error:
         return (decided("dropped", f"The optimised plan was dropped: {error.cause}."),)
     before, after = _figures(floor, rest, current), _figures(floor, rest, plan)
@@ -171,7 +170,7 @@ def _alternatives(floor: Floor, rest: Residual, ticket: Ticket, result: Result) 
     options = []
     for other in others:
         try:
-            plan = retimed(rest.problem, joined(ticket.frozen, other, ticket.until))
+            plan = retimed(rest.problem, ticket.frozen.followed_by(other))
         except NoPlanError:
             continue
         options.append(_option(plan, _figures(floor, rest, plan)))

@@ -1,0 +1,92 @@
+"""When a machine is told to go ahead."""
+
+from tests.support.twin import Desk, job, ms, shop
+
+
+def test_an_operation_is_ready_only_once_its_part_can_be_there():
+    transport = [{"between": ["M1", "M2"], "time": 3}]
+    desk = Desk(shop(job("J1", {"M1": 10}, {"M2": 5}), transport=transport))
+    desk.start("J1/a", "M1")
+    assert desk.flagged("fetch") == {}
+    desk.finish("J1/a", "M1", at=10)
+    assert (desk.flagged("fetch"), desk.ready) == ({"J1/b": "M2"}, {})
+    assert desk.twin.next_review(desk.now) == ms(13)
+    desk.now = ms(13)
+    desk.settle()
+    assert desk.ready == {"J1/b": "M2"}
+
+
+def test_a_part_blocks_its_machine_until_the_next_one_takes_it():
+    machines = ["M1", {"id": "M2", "buffer": 0}]
+    jobs = job("J1", {"M1": 2}, {"M2": 10}), job("J2", {"M1": 3}, {"M2": 1}), job("J3", {"M1": 20})
+    desk = Desk(shop(*jobs, machines=machines, permutation=True, policy={"rule": "fifo"}))
+    desk.finish("J1/a", "M1", at=2)
+    desk.start("J1/b", "M2")
+    desk.start("J2/a", "M1")
+    desk.finish("J2/a", "M1", at=5)
+    assert desk.view["machines"]["M1"]["status"] == "blocked"
+    assert desk.ready == {}
+    desk.finish("J1/b", "M2", at=12)
+    assert desk.ready == {"J2/b": "M2", "J3/a": "M1"}
+
+
+def test_a_detached_setup_goes_ahead_of_the_part_and_is_not_planned_twice():
+    machines = ["M1", {"id": "M2", "setup": {"attached": False, "first": {"J1": 4}}}]
+    desk = Desk(shop(job("J1", {"M1": 10}, {"M2": 5}), machines=machines))
+    desk.start("J1/a", "M1")
+    desk.wait(7)
+    assert (desk.flagged("prepare"), desk.ready) == ({"J1/b": "M2"}, {})
+    desk.tell("machine_down", at=9, machine="M1", repair=2)
+    assert desk.plan["J1/b"] == ("M2", 12, 17)
+    assert desk.flagged("prepare") == {"J1/b": "M2"}
+
+
+def test_a_zero_length_step_does_not_wait_for_a_busy_machine():
+    desk = Desk(shop(job("J1", {"M1": 10}), job("J2", {"M2": 2}, {"M1": 0})))
+    desk.start("J1/a", "M1")
+    desk.finish("J2/a", "M2", at=2)
+    assert desk.ready == {"J2/b": "M1"}
+    desk.start("J2/b", "M1")
+    desk.finish("J2/b", "M1")
+    assert desk.view["machines"]["M1"]["job"] == "J1"
+
+
+def test_an_operator_is_not_given_out_while_late_work_still_has_them():
+    machines = [{"id": name, "needs": {"crew": 1}} for name in ("M1", "M2")]
+    jobs = job("J1", {"M1": 5}), job("J2", {"M2": 6})
+    desk = Desk(shop(*jobs, machines=machines, resources=[{"id": "crew"}], policy={"tolerance": 9}))
+    desk.start("J1/a", "M1")
+    desk.wait(7)
+    assert desk.ready == {}
+    desk.finish("J1/a", "M1")
+    assert desk.ready == {"J2/a": "M2"}
+
+
+def test_a_finish_a_little_early_lets_the_next_work_go_without_a_replan():
+    desk = Desk(shop(job("J1", {"M1": 10}, {"M2": 10})))
+    desk.start("J1/a", "M1")
+    desk.finish("J1/a", "M1", at=9.5)
+    assert (desk.ready, desk.twin.version) == ({"J1/b": "M2"}, 1)
+
+
+def test_work_that_is_too_late_for_its_window_moves_to_the_next():
+    machines = ["M1", {"id": "M2", "windows": [[0, 20], [50, 99]]}]
+    desk = Desk(shop(job("J1", {"M1": 10}, {"M2": 10}), machines=machines))
+    desk.start("J1/a", "M1")
+    desk.finish("J1/a", "M1", at=10.5)
+    assert (desk.ready, desk.plan["J1/b"]) == ({}, ("M2", 50, 60))
+
+
+def test_network_delay_alone_does_not_cost_a_window():
+    machines = ["M1", {"id": "M2", "windows": [[0, 20], [50, 99]]}]
+    desk = Desk(shop(job("J1", {"M1": 10}, {"M2": 10}), machines=machines), speed=600)
+    desk.start("J1/a", "M1")
+    desk.finish("J1/a", "M1", at=10.5)
+    assert desk.ready == {"J1/b": "M2"}
+
+
+def test_observe_mode_plans_and_sends_nothing():
+    desk = Desk(shop(job("J1", {"M1": 10, "M2": 11}), policy={"mode": "observe"}))
+    desk.tell("machine_down", machine="M1")
+    assert desk.plan["J1/a"][0] == "M2"
+    assert desk.twin.queues(0) == {}

@@ -1,0 +1,55 @@
+"""The one order of jobs in a permutation shop."""
+
+from collections.abc import Iterable, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import chain, pairwise
+
+from twin_state.fold.floor import Floor
+from twin_state.model.plan import Plan, Slot
+from twin_state.monitor.underway import Underway
+
+
+def leading(floor: Floor, fixed: Iterable[Underway]) -> list[str]:
+    """Return the jobs that have entered the line, in the order that they must keep.
+
+    When they began does not tell, because jobs may skip machines. The order of the last plan
+    stands unless machines have departed from it; then what they did comes first.
+    """
+    visits: dict[str, list[tuple[int, str]]] = {name: [] for name in floor.shop.machines}
+    for name, order in floor.state.orders.items():
+        for run in order.runs.values():
+            if not floor.choice(order, run.operation, run.machine).instant:
+                visits.setdefault(run.machine, []).append((run.start, name))
+    for work in fixed:
+        if work.stage == "ready" and not work.choice.instant:
+            visits[work.slot.machine].append((work.slot.start, work.slot.job))
+    entered = list(dict.fromkeys(name for _, name in sorted(chain(*visits.values()))))
+    past = {machine: [name for _, name in sorted(seen)] for machine, seen in visits.items()}
+    planned = [past[machine] + _jobs_of(queue) for machine, queue in floor.queues.items()]
+    for sequences in ([floor.state.line, *planned], planned, past.values()):
+        if (order_found := _common_order(entered, sequences)) is not None:
+            return order_found
+    return entered
+
+
+def line_of(first: Sequence[str], plan: Plan) -> tuple[str, ...]:
+    """Return the order of all jobs under a valid plan."""
+    others = [name for name in plan.by_job if name not in first]
+    sequences = [_jobs_of(slots) for slots in plan.by_machine.values()]
+    return (*first, *(_common_order(others, sequences) or others))
+
+
+def _jobs_of(slots: Iterable[Slot]) -> list[str]:
+    return [slot.job for slot in slots if slot.setup_start < slot.end]
+
+
+def _common_order(jobs: list[str], sequences: Iterable[Sequence[str]]) -> list[str] | None:
+    members = set(jobs)
+    sorter = TopologicalSorter[str](dict.fromkeys(jobs, ()))
+    for sequence in sequences:
+        for first, second in pairwise(dict.fromkeys(job for job in sequence if job in members)):
+            sorter.add(second, first)
+    try:
+        return list(sorter.static_order())
+    except CycleError:
+        return None

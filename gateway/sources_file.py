@@ -267,9 +267,11 @@ class SourcesSpec(Spec):
                     raise InputError(cause, ("sources", index, *place))
                 taken.add(claim)
             _check_source(source, machines, ("sources", index))
-        for _, machine, role in (claim for claim in taken if claim[0] == "role"):
-            if role == "operation" and ("role", machine, "job") not in taken:
-                raise InputError(f"{machine} has an operation signal but no job signal")
+        for index, source in enumerate(self.sources):
+            for number, signal in enumerate(source.signals):
+                if signal.role == "operation" and ("role", signal.machine, "job") not in taken:
+                    cause = f"{signal.machine} has an operation signal but no job signal"
+                    raise InputError(cause, ("sources", index, "signals", number))
 
 
 def _check_source(source: BaseSource, machines: Sequence[str] | None, place: Place) -> None:

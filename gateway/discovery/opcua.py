@@ -10,7 +10,7 @@ from asyncua import Client, ua
 from gateway.discovery.draft import MAX_TAGS, Found, Json, Tag, machine_for
 from gateway.mapping.values import NOT_SINGLE, shown
 from gateway.opcua.machinery import find_machines
-from gateway.opcua.nodes import MACHINERY, children, plain, read, spell, value_of
+from gateway.opcua.nodes import MACHINERY, children, node_id, plain, read, spell, value_of
 from gateway.opcua.session import session
 from gateway.sources_file import OpcuaSource
 
@@ -49,7 +49,7 @@ async def _variables(
 ) -> tuple[dict[ua.NodeId, tuple[list[str], str]], bool]:
     """Return the server's own variables with their owners and names, and whether that is all."""
     variables: dict[ua.NodeId, tuple[list[str], str]] = {}
-    start = ua.NodeId(ua.ObjectIds.ObjectsFolder)
+    start = node_id(ua.ObjectIds.ObjectsFolder)
     seen, waiting = {start}, deque([(start, list[str](), "", 0)])
     while waiting and len(seen) <= MAX_TAGS:
         parent, owners, prefix, depth = waiting.popleft()
@@ -66,15 +66,15 @@ async def _variables(
                 variables[node] = ([owner], rest) if flat else (owners, prefix + name)
             if depth < _MAX_DEPTH and (variable or child.NodeClass == ua.NodeClass.Object):
                 grouped = variable or (owners and _GROUPS.fullmatch(name))
-                below = (owners, f"{prefix}{name}.") if grouped else ([*owners, name], "")
-                waiting.append((node, *below, depth + 1))
+                within, path = (owners, f"{prefix}{name}.") if grouped else ([*owners, name], "")
+                waiting.append((node, within, path, depth + 1))
     return variables, len(seen) <= MAX_TAGS
 
 
 def _is_standard(child: ua.ReferenceDescription, namespaces: Sequence[str]) -> bool:
     """Whether it is the server's own housekeeping, or a block that `machinery` follows."""
     index, name = child.BrowseName.NamespaceIndex, child.BrowseName.Name
-    if child.NodeId.NamespaceIndex == 0 or child.TypeDefinition == ua.NodeId(
+    if child.NodeId.NamespaceIndex == 0 or child.TypeDefinition == node_id(
         ua.ObjectIds.PropertyType
     ):
         return True

@@ -44,7 +44,8 @@ class Mapper:
             by_machine.setdefault(channel.signal.machine, []).append(channel)
         events = []
         for name, heard in by_machine.items():
-            machine, found = self.machines[name], []
+            machine = self.machines[name]
+            found: list[Json] = []
             for channel in heard:
                 if (since := channel.confirm(at)) is not None:
                     found += machine.evaluate(since, now)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from gateway.mapping.channel import Channel
 from gateway.mapping.mapper import Mapper
 from gateway.mapping.values import Bad
 from gateway.mtconnect.follow import recorded
@@ -12,7 +13,8 @@ from gateway.sources_file import MtconnectSource
 
 def recorded_events(source: MtconnectSource) -> Iterator[dict[str, Any]]:
     """Yield the events from the first real value on. At the end everything is unknown."""
-    mapper, channels, now = Mapper("recording"), [], 0
+    mapper, now = Mapper("recording"), 0
+    channels: list[tuple[str, Channel]] = []
     for now, values in recorded(source):
         if not channels and all(isinstance(value, Bad) for value in values.values()):
             continue

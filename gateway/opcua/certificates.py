@@ -114,7 +114,7 @@ def _vouches(issuer: x509.Certificate, certificate: x509.Certificate, host: str)
     return valid and host.lower() in (name.lower() for name in hosts)
 
 
-def _names(certificate: x509.Certificate, kind: type) -> list[str]:
+def _names(certificate: x509.Certificate, kind: type[x509.GeneralName]) -> list[str]:
     try:
         names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     except x509.ExtensionNotFound:

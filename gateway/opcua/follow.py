@@ -15,7 +15,7 @@ from gateway.opcua.handshake import Handshake
 from gateway.opcua.job_control import JobControl
 from gateway.opcua.machinery import TABLES, find_machines
 from gateway.opcua.monitor import Monitor
-from gateway.opcua.nodes import read, resolve
+from gateway.opcua.nodes import node_id, read, resolve
 from gateway.opcua.session import session
 from gateway.sources_file import OpcuaSource
 
@@ -53,7 +53,7 @@ async def _examine(
     source: OpcuaSource, feed: Feed, client: Client, namespaces: Sequence[str]
 ) -> None:
     """Learn now what following would show only in time."""
-    (clock,) = await read(client, [ua.NodeId(ua.ObjectIds.Server_ServerStatus_CurrentTime)])
+    (clock,) = await read(client, [node_id(ua.ObjectIds.Server_ServerStatus_CurrentTime)])
     if clock.Value and isinstance(clock.Value.Value, datetime):
         feed.clock_lag_ms = now_ms() - round(clock.Value.Value.timestamp() * 1000)
     for spec in source.dispatch:

@@ -8,7 +8,7 @@ from asyncua import Client, ua
 
 from gateway.feed import Feed, SourceError
 from gateway.mapping.values import Bad, as_name, as_number
-from gateway.opcua.nodes import is_good, read, resolve, trouble, value_of
+from gateway.opcua.nodes import content, is_good, read, resolve, trouble, value_of
 from gateway.sources_file import DispatchSpec
 
 Json = dict[str, Any]
@@ -44,6 +44,7 @@ class Handshake:
         }
         self._sequence: int | None = None  # As last seen or written.
         self._offered: tuple[str, ...] | None = None  # None while the tags are half written.
+        self._operation: str | None = None  # Tells a job's steps apart where no tag does.
         self._settled_at = time.monotonic()
 
     async def attach(self, client: Client, namespaces: Sequence[str]) -> None:
@@ -59,7 +60,7 @@ class Handshake:
         for (tag, node), level in zip(self._nodes.items(), levels, strict=True):
             if not is_good(level.StatusCode):
                 raise SourceError(f"{self._places[tag]} {trouble(level.StatusCode).reason}")
-            if tag != "acknowledge" and not level.Value.Value & _WRITABLE:
+            if tag != "acknowledge" and not (content(level) or 0) & _WRITABLE:
                 raise SourceError(f"{self._places[tag]} is read-only: allow this user to write it")
             self._types[tag] = await client.get_node(node).read_data_type_as_variant_type()
 
@@ -78,7 +79,8 @@ class Handshake:
             await self._wait(wanted)
             return
         self._settled_at = time.monotonic()
-        if wanted == self._offered:
+        operation = entry.get("operation")
+        if wanted == self._offered and self._operation in (None, operation):
             return
         data = {tag: entry.get(tag, "") for tag in _TAGS[:3] if tag in self._nodes}
         following = (
@@ -88,12 +90,13 @@ class Handshake:
         await self._write(data)
         await self._write({"sequence": following})
         self._sequence, self._offered = following, wanted
+        self._operation = operation
 
     async def _wait(self, wanted: tuple[str, ...]) -> None:
         if self._offered and self._offered != wanted:
             # The work may now be another machine's. One tag changes at once, so this cannot tear.
             await self._write({"job": ""})
-            self._offered = ()
+            self._offered, self._operation = (), None
         if time.monotonic() - self._settled_at > _PATIENCE_S:
             raise SourceError("the PLC does not acknowledge: have it copy sequence to acknowledge")
 

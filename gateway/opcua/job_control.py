@@ -12,7 +12,15 @@ from gateway.mapping.values import Bad, Value
 from gateway.opcua.derived import derive
 from gateway.opcua.handshake import next_operation
 from gateway.opcua.job_orders import job_order, order_and_state
-from gateway.opcua.nodes import JOB_CONTROL, is_good, named_children, read, resolve, trouble
+from gateway.opcua.nodes import (
+    JOB_CONTROL,
+    content,
+    is_good,
+    named_children,
+    read,
+    resolve,
+    trouble,
+)
 from gateway.sources_file import DispatchSpec
 from twin_state.model.shop import Key
 
@@ -44,6 +52,7 @@ class JobControl:
         self._place = spec.job_control or ""
         self._feed = feed
         self._states: dict[Key, int] = {}
+        self._paused: Key | None = None
         self._addresses: dict[str, str] = {}
         known = feed.site.mapper.machines.get(spec.machine)
         if not known or all(channel.signal.role != "job" for channel in known.channels):
@@ -110,7 +119,7 @@ class JobControl:
         if not is_good(data.StatusCode):
             raise SourceError(f"its JobOrderList {trouble(data.StatusCode).reason}")
         orders = {}
-        for item in data.Value.Value or ():
+        for item in content(data) or ():
             try:
                 order_id, state = order_and_state(getattr(item, "Body", None) or b"")
             except ValueError:
@@ -134,8 +143,8 @@ class JobControl:
         self._states = orders
         running = next((key for key, state in orders.items() if state in under_way), None)
         if not self._told or (not running and self._paused and self._paused not in unfinished):
-            state = orders[running] if running else None
-            self._tell(running, {3: "running", 4: "paused"}.get(state or 0, "idle"))
+            held = running and orders[running] == OrderState.INTERRUPTED
+            self._tell(running, "paused" if held else "running" if running else "idle")
 
     def _tell(self, key: Key | None, state: str) -> None:
         self._told, self._paused = True, key if state == "paused" else None

@@ -11,6 +11,8 @@ from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import Primitives, struct_from_binary, unpack_uatype, variant_to_binary
 
+from gateway.opcua.nodes import node_id
+
 _JOB_ORDER_ENCODING = 5014
 _HAS_PARAMETERS = 1 << 5
 _RESOURCE = ("String", "LocalizedText*?", "String?", "String?", "EUInformation?", "Parameter*?")
@@ -35,7 +37,7 @@ def job_order(order_id: str, parameters: Mapping[str, ua.Variant], index: int) -
     body += Primitives.Int32.pack(len(parameters))
     for name, value in parameters.items():
         body += Primitives.UInt32.pack(0) + Primitives.String.pack(name) + variant_to_binary(value)
-    order = ua.ExtensionObject(ua.NodeId(_JOB_ORDER_ENCODING, index), body)
+    order = ua.ExtensionObject(node_id(_JOB_ORDER_ENCODING, index), ua.ByteString(body))
     return ua.Variant(order, ua.VariantType.ExtensionObject)
 
 
@@ -45,7 +47,7 @@ def order_and_state(body: bytes) -> tuple[str, int]:
         order, states = _unpack("OrderAndState", Buffer(body))
         # Substates have a path to their own state machine.
         top = min(states, key=lambda state: len(state[0].Elements or ()))
-    except (ua.UaError, ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
+    except Exception as error:  # asyncua's readers raise whatever bad bytes lead them to.
         raise ValueError(f"not a job order with its state: {error}") from None
     return order[0] or "", top[2]
 

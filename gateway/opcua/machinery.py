@@ -11,6 +11,7 @@ from gateway.opcua.nodes import (
     MACHINERY,
     children,
     named_children,
+    node_id,
     plain,
     read,
     value_of,
@@ -51,7 +52,7 @@ async def find_machines(client: Client, namespaces: Sequence[str]) -> list[Found
     if MACHINERY not in namespaces:
         return []
     found = []
-    for machine in await children(client, ua.NodeId(_MACHINES, namespaces.index(MACHINERY))):
+    for machine in await children(client, node_id(_MACHINES, namespaces.index(MACHINERY))):
         if machine.NodeClass != ua.NodeClass.Object:
             continue
         blocks = await _building_blocks(client, plain(machine.NodeId), namespaces.index(MACHINERY))
@@ -67,7 +68,7 @@ async def find_machines(client: Client, namespaces: Sequence[str]) -> list[Found
 
 async def _building_blocks(client: Client, machine: ua.NodeId, index: int) -> dict[str, ua.NodeId]:
     """Servers nest them differently, so take the nearest of each by type or name."""
-    types = {ua.NodeId(number, index): kind for number, kind in _TYPES.items()}
+    types = {node_id(number, index): kind for number, kind in _TYPES.items()}
     blocks: dict[str, ua.NodeId] = {}
     level = [machine]
     for _ in range(_MAX_DEPTH):
@@ -88,7 +89,7 @@ async def _state_variable(
     """Prefer the state's id to its text, which may be in any language."""
     text = (await named_children(client, block)).get("CurrentState")
     identifier = text and (await named_children(client, text)).get("Id")
-    if not identifier:
+    if not text or not identifier:
         return text
     values = await read(client, [identifier, text])
     id_known, text_known = (as_code(value_of(value, namespaces)) in table for value in values)

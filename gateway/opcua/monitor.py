@@ -82,7 +82,7 @@ class Monitor:
 
     def _notified(self, result: ua.PublishResult) -> None:
         self._heard = time.monotonic()
-        items = []
+        items: list[ua.MonitoredItemNotification] = []
         for notification in result.NotificationMessage.NotificationData or ():
             self._ended |= isinstance(notification, ua.StatusChangeNotification)
             items += getattr(notification, "MonitoredItems", None) or ()

@@ -16,6 +16,15 @@ JOB_CONTROL = "http://opcfoundation.org/UA/ISA95-JOBCONTROL_V2/"
 _READ_BATCH = 50  # Small PLCs refuse more in one request.
 
 
+def node_id(identifier: Any, index: Any = 0) -> ua.NodeId:
+    """asyncua takes plain numbers and text here, though its annotations say otherwise."""
+    return ua.NodeId(identifier, index)
+
+
+def content(data: ua.DataValue) -> Any:
+    return data.Value.Value if data.Value else None
+
+
 def resolve(text: str, namespaces: Sequence[str]) -> ua.NodeId | Bad:
     parts = NODE.fullmatch(text)
     if parts is None:
@@ -26,7 +35,7 @@ def resolve(text: str, namespaces: Sequence[str]) -> ua.NodeId | Bad:
     kind, _, name = parts["id"].partition("=")
     readers: dict[str, Any] = {"i": int, "s": str, "g": uuid.UUID, "b": base64.b64decode}
     try:
-        return ua.NodeId(readers[kind](name), index)
+        return node_id(readers[kind](name), index)
     except ValueError:
         return Bad("is not a node id")
 
@@ -48,16 +57,17 @@ def is_good(status: ua.StatusCode | None) -> bool:
     return status is None or status.value >> 30 == 0
 
 
-def trouble(status: ua.StatusCode) -> Bad:
-    if status.value == ua.StatusCodes.BadNodeIdUnknown:
+def trouble(status: ua.StatusCode | None) -> Bad:
+    code = ua.UInt32(status.value & 0xFFFF0000 if status else 0)
+    if code == ua.StatusCodes.BadNodeIdUnknown:
         return Bad("is not on the server (BadNodeIdUnknown): find it with `shoptwin discover`")
-    return Bad(f"has the status {ua.StatusCode(status.value & 0xFFFF0000).name}")
+    return Bad(f"has the status {ua.StatusCode(code).name}")
 
 
 def value_of(data: ua.DataValue, namespaces: Sequence[str]) -> Value:
-    if data.StatusCode is not None and not is_good(data.StatusCode):
+    if not is_good(data.StatusCode):
         return trouble(data.StatusCode)
-    raw = data.Value.Value if data.Value else None
+    raw = content(data)
     if isinstance(raw, ua.LocalizedText):
         return raw.Text or ""
     if isinstance(raw, ua.NodeId):
@@ -93,4 +103,4 @@ async def named_children(client: Client, node: ua.NodeId) -> dict[str, ua.NodeId
 
 def plain(node: ua.NodeId) -> ua.NodeId:
     """Browsing gives expanded ids, which some servers refuse to take back."""
-    return ua.NodeId(node.Identifier, node.NamespaceIndex)
+    return node_id(node.Identifier, node.NamespaceIndex)

@@ -49,7 +49,7 @@ def _client(source: OpcuaSource) -> Client:
 async def endpoints_of(source: OpcuaSource) -> list[ua.EndpointDescription]:
     try:
         return await _client(source).connect_and_get_server_endpoints()
-    except (OSError, ua.UaError) as error:
+    except Exception as error:  # Whatever listens there may speak anything.
         raise SourceError(
             f"cannot connect ({str(error) or 'no answer'}): check host, port and firewall, "
             "and that the PLC's OPC UA server is switched on"
@@ -125,7 +125,7 @@ async def session(source: OpcuaSource, data_dir: Path) -> AsyncIterator[Client]:
     shown = await _secure(client, source, certificates.folder_in(data_dir))
     try:
         await client.connect()
-    except (OSError, ua.UaError) as error:
+    except Exception as error:  # asyncua meets a refused channel with a failed assertion.
         raise SourceError(_refusal(error, source, shown)) from None
     except asyncio.CancelledError:
         client.disconnect_socket()
@@ -141,7 +141,7 @@ async def session(source: OpcuaSource, data_dir: Path) -> AsyncIterator[Client]:
 
 
 def _refusal(error: Exception, source: OpcuaSource, shown: Path | None) -> str:
-    name, cause = type(error).__name__, str(error) or "no answer"
+    name, cause = type(error).__name__, str(error) or "no reason given"
     if name.startswith(_LOGIN_ERRORS):
         advice = "check" if source.user else "give the source"
         return f"the server refuses the login ({name}): {advice} user and password_env"

@@ -15,7 +15,7 @@ from simulators.link import Json, LinkSetup
 from simulators.plc.panel import Frame, Panel
 
 _RETRY_S = 0.5
-_REMIND_S = 3
+_REMIND_S = 2
 
 
 class BrokerLink:

@@ -5,10 +5,11 @@ import logging
 import socket
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, cast
 
 from asyncua import Server, ua
 
+from gateway.opcua.nodes import content, node_id
 from simulators.link import Json, LinkSetup
 from simulators.plc.panel import Panel
 from twin_state.model.errors import InputError
@@ -84,7 +85,7 @@ class OpcuaLink:
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         self._index = await server.register_namespace(_NAMESPACE)
         name = ua.QualifiedName(self._setup.machine, self._index)
-        plc = await server.nodes.objects.add_object(ua.NodeId(name.Name, self._index), name)
+        plc = await server.nodes.objects.add_object(node_id(name.Name, self._index), name)
         for tag, value in self._tags.items():
             name = ua.QualifiedName(tag, self._index)
             variable = await plc.add_variable(self._node(tag), name, value, _TYPES[type(value)])
@@ -93,10 +94,12 @@ class OpcuaLink:
         return server
 
     def _node(self, tag: str) -> ua.NodeId:
-        return ua.NodeId(f"{self._setup.machine}.{tag}", self._index)
+        return node_id(f"{self._setup.machine}.{tag}", self._index)
 
     async def _write(self, server: Server, tag: str, value: Any, moment: datetime) -> None:
-        data = ua.DataValue(ua.Variant(value, _TYPES[type(value)]), SourceTimestamp=moment)
+        data = ua.DataValue(
+            ua.Variant(value, _TYPES[type(value)]), SourceTimestamp=cast(Any, moment)
+        )
         await server.write_attribute_value(self._node(tag), data)
 
     async def _show_changes(self, server: Server) -> None:
@@ -115,7 +118,7 @@ class OpcuaLink:
     async def _take_offers(self, server: Server, on_queue: Callable[[Json], None]) -> None:
         while True:
             job, operation, sequence, acknowledge = (
-                server.read_attribute_value(self._node(_next_tag(name))).Value.Value
+                content(server.read_attribute_value(self._node(_next_tag(name))))
                 for name in _DISPATCH
             )
             if sequence != acknowledge:

@@ -29,6 +29,7 @@ function addMachine(space, own) {
   const receiver = isa95.findNode("i=1002").instantiate({
     componentOf: own.addObject({ componentOf: blocks, browseName: "JobManagement" }),
     browseName: "JobOrderControl",
+    namespace: own,
     nodeId: "s=Receiver",
     optionals: ["StoreAndStart", "Cancel", "Clear"],
   });
@@ -83,12 +84,12 @@ async function main() {
       automaticallyAcceptUnknownCertificate: false,
     });
   const pki = manager("pki");
-  const { standard, di, machinery, isa95JobControl } = ua.nodesets;
+  const { standard, di, ia, machinery, isa95JobControl } = ua.nodesets;
   const server = new ua.OPCUAServer({
     port: Number(port),
     host: "127.0.0.1",
     hostname: "127.0.0.1",
-    nodeset_filename: [standard, di, machinery, isa95JobControl],
+    nodeset_filename: [standard, di, ia, machinery, isa95JobControl],
     securityModes: [ua.MessageSecurityMode.SignAndEncrypt],
     securityPolicies: [ua.SecurityPolicy.Basic256Sha256, ua.SecurityPolicy.Aes256_Sha256_RsaPss],
     serverCertificateManager: pki,

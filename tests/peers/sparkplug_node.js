@@ -13,8 +13,8 @@ let births = 0;
 
 const client = sparkplug.newClient({
   serverUrl: process.argv[2],
-  username: "",
-  password: "",
+  username: "edge",
+  password: "unchecked",
   groupId: "Plant",
   edgeNode: "Edge",
   clientId: "edge",

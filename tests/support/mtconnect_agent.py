@@ -1,6 +1,7 @@
 """A small MTConnect agent on loopback, with a buffer that can run over."""
 
 import threading
+import time
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
@@ -29,6 +30,7 @@ class Agent(ThreadingHTTPServer):
 
     def observe(self, element, name, text="", device="Mill", code=""):
         group = "Condition" if element in ("Normal", "Warning", "Fault") else "Events"
+        time.sleep(0.002)  # What has one timestamp changes together.
         with self.lock:
             xml = (
                 f'<DeviceStream name="{device}"><ComponentStream><{group}><{element} name="{name}" '

@@ -36,6 +36,7 @@ class Plc:
         self.stop()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
+        asyncio.Runner(loop_factory=lambda: self._loop).__enter__().close()  # Ends its tasks.
 
     def do(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(90)

@@ -10,12 +10,12 @@ JOB, OPERATION, COUNT = ({"means": role} for role in ("job", "operation", "count
 BAD = Bad("has bad quality")
 
 
-def running(operation="J1 turn", quantity=1, **signals):
+def running(quantity=1, **signals):
     bench = Bench(state=STATE, **signals)
-    bench.queues(queue(operation, "J2 turn", quantity=quantity))
-    tags = dict(zip(("job", "operation"), operation.split(), strict=True)) | {"count": 65534}
+    bench.queues(queue("J1 turn", "J2 turn", quantity=quantity))
+    tags = {"job": "J1", "operation": "turn", "count": 65534}
     assert bench.set(state=1, **{name: tags[name] for name in signals if name in tags}) == [
-        f"started {operation}",
+        "started J1 turn",
         "running",
     ]
     return bench

@@ -120,7 +120,7 @@ def write_certificate(folder):
 
 def test_tls_and_login(tmp_path, monkeypatch):
     pem, users = write_certificate(tmp_path), tmp_path / "users"
-    subprocess.run([program("mosquitto_passwd"), "-cb", users, "twin", "sesame"], check=True)
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", users, "twin", "sesame"], check=True)
     settings = [f"certfile {pem}", f"keyfile {pem}", f"password_file {users}"]
     monkeypatch.setenv("RIGHT", "sesame")
     monkeypatch.setenv("WRONG", "barley")

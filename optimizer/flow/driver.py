@@ -12,8 +12,8 @@ from optimizer.flow.greedy import BEST, CURRENT, STATE, iterate
 from optimizer.flow.insertion import Line
 from optimizer.flow.timetable import Timetable, has_setups, leading_jobs, line_of, open_jobs
 from optimizer.rng import new_state
-from optimizer.tabu.driver import leaving_time_to_finish
 from optimizer.tabu.layout import changeover_table
+from optimizer.tabu.punctual import leaving_time_to_finish, no_collections
 from optimizer.tabu.records import NEVER
 from optimizer.tabu.stages import NEAR_EQUAL
 from twin_state.model.goal import Goal
@@ -24,6 +24,7 @@ from twin_state.model.search import Request, Result
 from twin_state.model.shop import Job, Machine
 
 _MOST_CHANGEOVERS = 20_000_000
+_QUICK_NEH = 5_000_000  # Jobs squared times machines that take a few milliseconds.
 _REMOVALS = 4  # Jobs taken out at a time, or up to two more.
 _TEMPERATURE = 0.03  # As a share of the mean operation.
 
@@ -82,8 +83,9 @@ def search(
     """Return the best plan found. An iteration is one insertion of a job on each thread."""
     problem, before = request.problem, budget.elapsed()
     machines, jobs, leading = line_of(problem) or [], open_jobs(problem), leading_jobs(problem)
-    line, free, transit = _arrays(problem, machines, jobs)
-    relaxation = relax(problem)
+    with no_collections():
+        line, free, transit = _arrays(problem, machines, jobs)
+        relaxation = relax(problem)
     own = leaving_time_to_finish(budget, budget.elapsed() - before, line.times.size)
     longest_first = np.argsort(-line.times.sum(axis=1), kind="stable")
     chains = [
@@ -92,6 +94,8 @@ def search(
     ]
     if request.warm_start:
         _start_from(chains[-1], request.warm_start, jobs)
+    if budget.iterations is None and len(jobs) * line.times.size <= _QUICK_NEH:
+        chains[0].run(len(jobs))  # However short the limit, a plan should be a sensible one.
     units = problem.shop.timebase.units
     _race(
         chains,
@@ -99,9 +103,11 @@ def search(
         lambda span: report({"makespan": units(max(span + transit, problem.busy_until))}),
     )
     order = min(chains, key=lambda chain: chain.state["best"]).best()
-    plan = Plan(tuple(Timetable(problem, [*leading, *(jobs[job] for job in order)]).slots))
+    with no_collections():
+        plan = Plan(tuple(Timetable(problem, [*leading, *(jobs[job] for job in order)]).slots))
+        plan = scored(problem, _steadier(problem, plan, request.warm_start))
     return Result(
-        scored(problem, _steadier(problem, plan, request.warm_start)),
+        plan,
         lower_bounds=time_bounds(problem, relaxation),
         iterations=max(chain.done for chain in chains),
         seconds=budget.elapsed(),

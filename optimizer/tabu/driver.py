@@ -1,12 +1,11 @@
 """The way in: what this search can take, and from a request to its result."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from optimizer.bounds import relax, time_bounds
 from optimizer.budget import Budget
 from optimizer.tabu.layout import Solution, has_rules, lay_out
+from optimizer.tabu.punctual import leaving_time_to_finish, no_collections
 from optimizer.tabu.records import AIM, NEVER
 from optimizer.tabu.stages import optimise, steady
 from optimizer.tabu.starts import Dispatcher
@@ -57,14 +56,17 @@ def search(request: Request, budget: Budget, report: Report) -> Result:
     problem = request.problem
     if not problem.shop.jobs:
         return Result(scored(problem, Plan()), seconds=budget.elapsed())
-    team, warm = _begin(request, budget, report)
+    with no_collections():
+        team, warm = _begin(request, budget, report)
     optimise(team, warm, 1 - _STEADYING_SHARE if team.reference else 1.0)
     _require_room(team, team.best)
     best = steady(team, warm) if team.reference else team.best
     worker = team.workers[0]
     worker.load(best)
+    with no_collections():
+        plan = scored(problem, team.layout.plan(worker.nodes))
     return Result(
-        scored(problem, team.layout.plan(worker.nodes)),
+        plan,
         lower_bounds=time_bounds(problem, team.relaxation),
         iterations=max(worker.done for worker in team.workers),
         seconds=budget.elapsed(),
@@ -87,11 +89,6 @@ def _begin(request: Request, budget: Budget, report: Report) -> tuple[Team, list
                 team.tell(solution)
             return team, warm
         layout = lay_out(problem, problem.now + 4 * (layout.horizon - problem.now))
-
-
-def leaving_time_to_finish(budget: Budget, preparing_s: float, operations: int) -> Budget:
-    """Return the budget less the time to write a plan out, which is about that of reading in."""
-    return replace(budget, seconds=budget.seconds - min(preparing_s, operations * 1e-5))
 
 
 def _first_unplaced(team: Team, solution: Solution) -> tuple[Job, Operation]:

@@ -1,0 +1,64 @@
+"""The peer's models state the same problems as ours: neither easier nor harder."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import pytest
+
+from benchmarks import cpsat
+from benchmarks.harness import renumbered
+from benchmarks.quality import without_buffers
+from optimizer.flow.timetable import Timetable
+from tests.support.random_shops import random_shop
+from tests.support.tabu import every_plan
+from twin_state.dispatch import build_plan
+from twin_state.model.build import build_shop
+from twin_state.model.objectives import evaluate
+from twin_state.model.problem import MachineStart, Part, Problem
+
+MINUTE = 60_000
+
+
+@pytest.mark.parametrize("objective", ["makespan", "tardiness"])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_direct_model_proves_the_true_optimum(seed, objective):
+    shop = build_shop(random_shop(seed, ["windows", "setups", "transport", "dates"], 3, 2, 2))
+    shop = replace(shop, machines={n: replace(m, attached=True) for n, m in shop.machines.items()})
+    starts = {"M1": MachineStart(4 * MINUTE, family="A")}
+    problem = Problem(shop, MINUTE, starts, {"J1": Part("M1", 4 * MINUTE)})
+    plan, proved = cpsat.by_own_model(problem, objective, 100, build_plan(problem))
+    assert proved
+    assert plan.objectives[objective] == min(
+        evaluate(problem, p)[objective] for p in every_plan(problem)
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pyjobshop_proves_the_true_optimum_of_a_job_shop_however_it_is_numbered(seed):
+    problem = Problem(build_shop(random_shop(seed, [], 3, 2, 2)))
+    plan, proved = cpsat.by_pyjobshop(Problem(renumbered(problem.shop, seed)), 100)
+    assert proved
+    assert plan.objectives["makespan"] == min(
+        evaluate(problem, p)["makespan"] for p in every_plan(problem)
+    )
+
+
+def with_detached_setups(shop):
+    machines = {
+        name: replace(machine, attached=False, changeover=replace(machine.changeover, first={}))
+        for name, machine in shop.machines.items()
+    }
+    return replace(shop, machines=machines)
+
+
+@pytest.mark.parametrize("kind", ["plain", "blocking", "setups"])
+@pytest.mark.parametrize("seed", range(2))
+def test_pyjobshop_proves_the_true_optimum_of_a_line(seed, kind):
+    shop = build_shop(random_shop(seed, ["permutation", *{kind} & {"setups"}], 5, 4, 4))
+    problem = Problem(without_buffers(shop) if kind == "blocking" else with_detached_setups(shop))
+    plan, proved = cpsat.by_pyjobshop(problem, 100)
+    orders = permutations(shop.jobs.values())
+    assert proved
+    assert plan.objectives["makespan"] * MINUTE == min(
+        Timetable(problem, o).slots[-1].end for o in orders
+    )

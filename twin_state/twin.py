@@ -33,6 +33,9 @@ __all__ = [
 
 Json = dict[str, Any]
 
+_MAX_STEPS = 1000
+"""Far more than one instant needs. Beyond it `settle` returns, so that intake is never shut out."""
+
 
 class Twin:
     """Only `apply` and `settle` change the state. Times are milliseconds from time zero.
@@ -92,7 +95,10 @@ class Twin:
     def settle(self, now: int, pending: Ticket | None = None, *, search: bool = True) -> Review:
         """Review and apply until nothing is left to do. Log the records before publishing."""
         records: list[Record] = []
-        while (step := self.review(now, pending, search=search)).records:
+        for _ in range(_MAX_STEPS):
+            step = self.review(now, pending, search=search)
+            if not step.records:
+                break
             for record in step.records:
                 self.apply(record)
             records += step.records

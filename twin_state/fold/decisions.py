@@ -61,6 +61,7 @@ def _adopt(floor: Floor, record: Decided, entry: Decision) -> None:
     floor.plan_changed()
     for name, end in record.ends.items():
         floor.run_of(state.orders[name]).planned_end = end
+    state.began = state.began if state.version else record.at
     state.version += 1
     state.planned_at, state.waiting, state.line = record.at, dict(record.waiting), record.line
     state.causes, state.ahead, state.behind, state.off_plan = [], 0, 0, ""
@@ -177,6 +178,7 @@ def replan_requested(floor: Floor, event: ReplanRequested, stamp: Stamp) -> None
 def alert_raised(floor: Floor, record: AlertRaised) -> None:
     floor.state.alerts[alert_key(record.alert, record.subject)] = record
     if record.avoid or record.slowdown != 1:
+        floor.load_slowdowns()
         floor.disturb(record.message.removesuffix("."))
 
 
@@ -188,6 +190,7 @@ def alert_cleared(floor: Floor, record: AlertCleared) -> None:
     state.cleared.append((alert, record.at))
     keep_last(state.cleared, KEPT_ALERTS)
     if alert.avoid or alert.slowdown != 1:
+        floor.load_slowdowns()
         floor.disturb(f"{alert.machine} is back to normal")
 
 

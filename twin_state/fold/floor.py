@@ -55,7 +55,7 @@ class Floor:
             for name in machines
         }
         self._jobs: dict[str, Job] = {}
-        self._rests: dict[str, Job] = {}
+        self.load_slowdowns()
         self._queues: dict[str, list[Slot]] | None = None
 
     def ms(self, amount: float) -> int:
@@ -104,7 +104,7 @@ class Floor:
         rest = self._rests.get(order.spec.id)
         if rest is None:
             rest = remaining(self.job(order), order.runs)
-            if order.pins or order.predicted:
+            if order.pins or order.predicted or self._slowdown:
                 steps = tuple(self._amended(order, step) for step in rest.operations)
                 rest = replace(rest, operations=steps)
             self._rests[order.spec.id] = rest
@@ -125,7 +125,14 @@ class Floor:
         choices = self.job(order).operation(operation).choices
         choice = choices.get(machine) or next(iter(choices.values()))
         predicted = order.predicted.get(operation, {}).get(machine)
+        if predicted is None and machine in self._slowdown:
+            predicted = max(round(choice.time * self._slowdown[machine]), min(choice.time, 1))
         return choice if predicted is None else replace(choice, time=predicted)
+
+    def load_slowdowns(self) -> None:
+        alerts = self.state.alerts.values()
+        self._slowdown = {alert.machine: alert.slowdown for alert in alerts if alert.slowdown != 1}
+        self._rests: dict[str, Job] = {}
 
     def forget(self, job: str) -> None:
         """Drop what was derived from an order, because it has changed."""

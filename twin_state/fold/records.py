@@ -143,8 +143,9 @@ def _adapter(record_type: type) -> TypeAdapter[Any]:
 def record_to_json(record: Record) -> dict[str, Any]:
     """Return the record as JSON data with its `kind` and `at`."""
     if not isinstance(record, Received):
-        body = _adapter(type(record)).dump_python(record, mode="json", exclude_defaults=True)
-        return {"kind": _KINDS[type(record)], **body}
+        record_type: type = type(record)
+        body = _adapter(record_type).dump_python(record, mode="json", exclude_defaults=True)
+        return {"kind": _KINDS[record_type], **body}
     event = record.event.model_dump(mode="json", exclude_defaults=True)
     event["type"] = record.event.type
     data = {"kind": "event", "at": record.at, "event": event}

@@ -247,6 +247,7 @@ class State:
     sample_count: int = 0
     absent: dict[str, tuple[int, int | None]] = field(default_factory=dict)  # Amount and until.
 
+    began: int = 0  # The first plan. A shop file may put time zero long before it.
     version: int = 0
     revision: int = 0
     planned_at: int = 0

@@ -15,7 +15,6 @@ class Conditions:
     now: int
     out: Mapping[str, str]  # Machines that cannot be used until further notice, and why.
     avoided: frozenset[str]
-    slowdown: Mapping[str, float]
     capacity: Mapping[str, int]
     short: bool  # Whether any resource is below its usual capacity.
     whole_jobs: bool  # With finite buffers, a job that stopped half way would jam the line.
@@ -23,7 +22,7 @@ class Conditions:
 
 def plannable(job: Job, order: Order, shop: Conditions) -> tuple[Job, str | None]:
     """Return what can be planned of a job's remaining work, and why that is not all of it."""
-    plain = not (shop.out or shop.avoided or shop.slowdown or shop.short or order.material)
+    plain = not (shop.out or shop.avoided or shop.short or order.material)
     if plain and not any(step.pinned_start is not None for step in job.operations):
         return job, None
     reasons: dict[int, str] = {}
@@ -66,14 +65,7 @@ def _narrow(step: Operation, order: Order, shop: Conditions) -> tuple[Operation,
     if not usable:
         return step, " and ".join(dict.fromkeys(filter(None, obstacles.values())))
     usable = [name for name in usable if name not in shop.avoided] or usable
-    if len(usable) == len(step.choices) and shop.slowdown.keys().isdisjoint(usable):
-        return step, None
-    learned = order.predicted.get(step.id, {})
-    choices = {
-        name: _slowed(step.choices[name], 1 if name in learned else shop.slowdown.get(name, 1))
-        for name in usable
-    }
-    return replace(step, choices=choices), None
+    return replace(step, choices={name: step.choices[name] for name in usable}), None
 
 
 def _obstacle(machine: str, choice: Choice, shop: Conditions) -> str | None:
@@ -83,7 +75,3 @@ def _obstacle(machine: str, choice: Choice, shop: Conditions) -> str | None:
         if amount > shop.capacity[resource] and not choice.instant:
             return f"too few of {resource} are there"
     return None
-
-
-def _slowed(choice: Choice, factor: float) -> Choice:
-    return choice if factor == 1 else replace(choice, time=round(choice.time * factor))

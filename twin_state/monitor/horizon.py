@@ -19,7 +19,7 @@ class Frozen:
     sent: dict[str, int] = field(default_factory=dict)
 
     def followed_by(self, rest: Plan) -> Plan:
-        """Return the whole plan. If `rest` sends a part on from where it went, it needs retiming."""
+        """Return the whole plan. It needs retiming if `rest` turns a sent part round."""
         slots: list[Slot] = []
         for name in dict.fromkeys([*self.plan.by_job, *rest.by_job]):
             done, following = self.plan.by_job.get(name, []), rest.by_job.get(name, [])
@@ -35,7 +35,8 @@ def advanced(problem: Problem, plan: Plan, until: int) -> tuple[Problem, Frozen]
     """Return the problem as the valid plan leaves it at a later time, and what that freezes."""
     until = _with_predecessors(plan, until)
     frozen = Plan(tuple(slot for slot in plan.in_order if slot.setup_start < until))
-    jobs, parts, sent = {}, {}, {}
+    jobs, parts = {}, {}
+    sent: dict[str, int] = {}
     for name, slots in plan.by_job.items():
         done = frozen.by_job.get(name, [])
         if len(done) < len(slots):

@@ -35,8 +35,8 @@ def deadlines(floor: Floor, margins: Margins) -> Iterator[tuple[int, str]]:
     stalled = margins.longest_wait + 3 * tolerance
     for slots in state.plan.values():
         slot = slots[0]
-        offer = floor.offer(slot.machine, *slot.key)
-        if offer is None or offer.ready is None:
+        given = floor.offer(slot.machine, *slot.key)
+        if given is None or given.ready is None:
             yield slot.start + stalled, f"{slot.job}/{slot.operation} is held up"
 
 

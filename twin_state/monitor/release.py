@@ -31,7 +31,8 @@ class Release:
         # Parts move first, because that is what frees machines and buffers.
         if self._floor.tracks_parts and (sends := self._sends()):
             return Dispatched(self._now, send=sends)
-        prepare, ready = [], []
+        prepare: list[tuple[str, str, str]] = []
+        ready: list[tuple[str, str, str]] = []
         for slot in self._candidates():
             offer = self._floor.offer(slot.machine, *slot.key)
             if offer is not None and offer.ready is not None:

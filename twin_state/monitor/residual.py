@@ -93,7 +93,6 @@ def _conditions(
             if station.down and station.outages[-1].expected is None
         },
         avoided=frozenset(str(alert.machine) for alert in alerts if alert.avoid),
-        slowdown={str(alert.machine): alert.slowdown for alert in alerts if alert.slowdown != 1},
         capacity={name: max(amount, 0) for name, amount in capacity.items()},
         short=capacity != floor.shop.resources,
         whole_jobs=floor.blocking,

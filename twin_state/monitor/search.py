@@ -130,6 +130,8 @@ def carry_out(
     rest, current = outlook(floor, now, margins)
     try:
         plan = _verified(rest.problem, chosen, verifiers)
+        if proposal.record.awaits_approval and proposal.chosen == proposal.record.recommended:
+            _require_gain(floor, rest.problem, current, plan)
     except NoPlanError as error:
         sentence = f"{trigger}, but it no longer fits: {error.cause}."
         return Decided(now, "dropped", trigger, sentence, wish="soon", by=proposal.by)
@@ -148,6 +150,13 @@ def _verified(problem: Problem, plan: Plan, verifiers: Sequence[Verifier]) -> Pl
         if (objection := verify(problem, plan)) is not None:
             raise NoPlanError(objection)
     return plan
+
+
+def _require_gain(floor: Floor, problem: Problem, current: Plan, plan: Plan) -> None:
+    """Refuse an approved plan that was better when it was proposed, but is not any more."""
+    names = goal_of(floor, problem).names
+    if not any(plan.objectives[name] < current.objectives[name] for name in names):
+        raise NoPlanError("work that has begun since leaves it nothing to gain")
 
 
 def _figures(floor: Floor, rest: Residual, plan: Plan) -> Figures:

@@ -78,7 +78,7 @@ def _kwh(floor: Floor, name: str, busy: int, until: int) -> float:
 
 
 def time_spent(floor: Floor, name: str, now: int) -> dict[str, int]:
-    """Return how a machine's open time since time zero divides, what is going on included."""
+    """Return how a machine's open time since the first plan divides, what is going on included."""
     station, calendar = floor.state.stations[name], floor.shop.machines[name].calendar
     spent = {
         key: station.spent.get(key, 0) for key in ("busy", "setup", "recovery", "blocked", "down")
@@ -92,7 +92,7 @@ def time_spent(floor: Floor, name: str, now: int) -> dict[str, int]:
             spent["busy"] += timing.worked(floor, order, run, run.start, now)
         elif not station.down:
             spent["blocked"] += calendar.open_time(station.last_end, now)
-    spent["starved"] = max(calendar.open_time(0, now) - sum(spent.values()), 0)
+    spent["starved"] = max(calendar.open_time(floor.state.began, now) - sum(spent.values()), 0)
     return spent
 
 

@@ -1,6 +1,7 @@
 """When a machine is told to go ahead."""
 
-from tests.support.twin import Desk, job, ms, shop
+from tests.support.twin import ZERO, Desk, job, ms, shop
+from twin_state.twin import Twin
 
 
 def test_an_operation_is_ready_only_once_its_part_can_be_there():
@@ -90,3 +91,21 @@ def test_observe_mode_plans_and_sends_nothing():
     desk.tell("machine_down", machine="M1")
     assert desk.plan["J1/a"][0] == "M2"
     assert desk.twin.queues(0) == {}
+
+
+def test_nothing_is_ready_before_time_zero():
+    twin = Twin(shop(job("J1", {"M1": 10})), ZERO)
+    twin.settle(-ms(30))
+    [entry] = twin.queues(-ms(30))["M1"]["operations"]
+    assert (entry["start"], entry["ready"], twin.next_review(-ms(30))) == (0, False, 0)
+    assert twin.view(-ms(30))["kpis"]["utilisation"] == 0
+
+
+def test_a_permutation_keeps_its_order_where_jobs_skip_machines():
+    early = job("J1", {"M1": 20}, {"M3": 5}, due=200)
+    ahead = job("J2", {"M2": 5}, {"M3": 5}, release=1, due=100)
+    policy = {"rule": "edd", "strategy": "dispatch"}
+    desk = Desk(shop(early, ahead, machines=["M1", "M2", "M3"], permutation=True, policy=policy))
+    desk.start("J1/a", "M1")
+    desk.start("J2/a", "M2", at=1)
+    assert desk.twin.problem(desk.now).leading == ("J2", "J1")

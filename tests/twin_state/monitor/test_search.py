@@ -179,7 +179,7 @@ def test_an_approved_plan_that_the_floor_has_made_pointless_is_not_switched_to()
     desk.tell("heartbeat", machine="M1")
     desk.tell("plan_approved", proposal=1)
     assert desk.ready == {"J1/a": "M1"}
-    assert desk.view["objectives"]["makespan"] == 30
+    assert desk.view["decisions"][0]["outcome"] == "dropped"
 
 
 def test_a_person_can_pick_another_plan_from_the_front():

@@ -94,6 +94,8 @@ def test_a_machine_that_drifts_is_planned_as_slow_until_it_recovers():
     assert entry["end"] - entry["start"] == 15
     run.run()
     assert the_alert(run, "drift")["evidence"] == {"ratio": 1.5, "operations": 5}
+    cleared = run.twin.view(run.now)["cleared_alerts"]
+    assert sum(alert["kind"] == "overrun" for alert in cleared) == 5
 
 
 def test_a_sensor_trend_moves_work_away_before_the_breakdown():

@@ -14,12 +14,12 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, or that allocates arrays."""
-    compiled = njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = njit(nogil=True, error_model="numpy")(function)
     # numba caches beside the source, or else in the user's cache folder. Where neither can be
     # written, each run compiles afresh. Uncompiled functions have no cache.
     with suppress(RuntimeError, AttributeError):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from optimizer.budget import Budget
 from twin_state.model.errors import unknown
 from twin_state.model.goal import Goal
+from twin_state.model.problem import Problem
 from twin_state.model.search import METHODS, Request, Result
 
 Report = Callable[[Mapping[str, float]], None]
@@ -22,7 +23,8 @@ class Search(NamedTuple):
     run: Callable[[Request, Budget, Report], Result]
 
 
-def choose_search(request: Request) -> Search:
+def choose_search(request: Request, ahead: bool = False) -> Search:
+    """With `ahead`, warming up also covers what the search may or may not come to need."""
     if request.method not in METHODS:
         raise unknown("method", request.method, METHODS)
     problem, goal = request.problem, request.goal or Goal()
@@ -34,11 +36,9 @@ def choose_search(request: Request) -> Search:
         package = import_module(f"optimizer.{name}")
         if package.supports(problem, goal):
             return Search(name, partial(package.warm_up, problem, goal), package.search)
-    return general_search(request)
+    return general_search(problem, goal if ahead else None)
 
 
-def general_search(request: Request) -> Search:
+def general_search(problem: Problem, goal: Goal | None = None) -> Search:
     package = import_module("optimizer.general")
-    return Search(
-        "general", partial(package.warm_up, request.problem, request.goal), package.search
-    )
+    return Search("general", partial(package.warm_up, problem, goal), package.search)

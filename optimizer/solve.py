@@ -1,11 +1,13 @@
 """The one way into the optimizer."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import Event, Lock
 
 from optimizer.budget import Budget
-from optimizer.routing import SPECIALISTS, Search, choose_search, general_search
+from optimizer.routing import SPECIALISTS, Report, Search, choose_search, general_search
 from twin_state.model.errors import NoPlanError
 from twin_state.model.goal import Goal
 from twin_state.model.objectives import scored
@@ -31,40 +33,21 @@ def solve(
     stop: Event | None = None,
 ) -> Result:
     """Return the best plan found, or raise `NoPlanError`. Setting `stop` ends the search early."""
-    problem, lock = request.problem, Lock()
-    if not problem.shop.jobs:
-        plan = scored(problem, Plan())
-        return Result(plan, (plan,) if request.pareto else (), dict(plan.objectives))
+    if not request.problem.shop.jobs:
+        return _only(request, scored(request.problem, Plan()))
+    lock = Lock()
 
     def tell(news: Progress) -> None:
         if progress:
             with lock:  # Callers need not expect the search's threads to call at the same time.
                 progress(news)
 
-    def say(message: str) -> None:
-        tell(Progress(0.0, {}, message))
-
-    search = choose_search(request)
-    _compile(search, say)
-    budget = Budget.of(request, stop)
-
-    def report(best: Mapping[str, float]) -> None:
-        tell(Progress(budget.elapsed(), best))
-
-    try:
-        result = search.run(request, budget, report)
-    except NoPlanError:
-        if request.warm_start is not None:
-            warm = scored(problem, request.warm_start)
-            result = Result(warm, (warm,) if request.pareto else ())
-        elif search.name in SPECIALISTS:  # The general search looks harder, and can say why.
-            search = general_search(request)
-            with budget.paused():
-                _compile(search, say)
-            result = search.run(request, budget, report)
-        else:
-            raise
-    return replace(_no_worse(request, result), seconds=budget.elapsed())
+    with _announcing(lambda message: tell(Progress(0.0, {}, message))):
+        search = choose_search(request)
+        search.warm_up()
+        budget = Budget.of(request, stop)
+        result = _run(search, request, budget, lambda best: tell(Progress(budget.elapsed(), best)))
+    return replace(result, seconds=budget.elapsed())
 
 
 def warm_up(
@@ -76,20 +59,35 @@ def warm_up(
 ) -> None:
     """Compile what this problem needs, or load it from the cache."""
     if problem.shop.jobs:
-        _compile(choose_search(Request(problem, goal, method, pareto=pareto)), say)
+        with _announcing(say or (lambda message: None)):
+            choose_search(Request(problem, goal, method, pareto=pareto), ahead=True).warm_up()
 
 
-def _compile(search: Search, say: Callable[[str], None] | None) -> None:
+def _announcing(say: Callable[[str], None]) -> AbstractContextManager[object]:
     from optimizer.jit import on_first_compile  # Importing this module must not import numba.
 
-    with on_first_compile(lambda: say(COMPILING) if say else None):
-        search.warm_up()
+    return on_first_compile(partial(say, COMPILING))
 
 
-def _no_worse(request: Request, result: Result) -> Result:
-    """Fall back on the warm start if it is better, or as good and the plan in force."""
-    if request.warm_start is None or request.pareto or request.method != "auto":
-        return result
-    goal, warm = request.goal or Goal(), scored(request.problem, request.warm_start)
+def _run(search: Search, request: Request, budget: Budget, report: Report) -> Result:
+    warm = request.warm_start and scored(request.problem, request.warm_start)
+    try:
+        result = search.run(request, budget, report)
+    except NoPlanError:
+        if warm:
+            return _only(request, warm)
+        if search.name not in SPECIALISTS:
+            raise
+        general = general_search(request.problem)  # It looks harder, and can say more of why.
+        with budget.paused():
+            general.warm_up()
+        return general.run(request, budget, report)
+    if warm is None or request.pareto or request.method != "auto":
+        return result  # The published methods and fronts weigh the warm start by their own rules.
+    goal = request.goal or Goal()
     ranks = [(goal.score(p.objectives), p.objectives["deviation"]) for p in (warm, result.plan)]
     return replace(result, plan=warm) if ranks[0] < ranks[1] else result
+
+
+def _only(request: Request, plan: Plan) -> Result:
+    return Result(plan, (plan,) if request.pareto else ())

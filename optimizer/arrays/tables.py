@@ -64,7 +64,7 @@ SPAN = layout("start end open_before")
 TRIP = layout("time", "cost")
 RESOURCE = layout("capacity first count")  # Its rows in `levels`, with room to grow.
 LEVEL = layout("time used")  # From this time until the next row's.
-FAMILY_TABLE = layout("first size")
+FAMILY_TABLE = layout("first width")
 SHOP = layout(
     "now busy_until permutation "
     "blocking "  # Some buffer is finite.

@@ -37,6 +37,13 @@ class Decoder:
         other.work = new_work(self.data)
         return other
 
+    def unblocked(self) -> "Decoder":
+        """Return a decoder that takes all buffers for unlimited. It shares this one's `work`."""
+        other = copy(self)
+        other.data = self.data._replace(shop=self.data.shop.copy())
+        other.data.shop.blocking[0] = 0
+        return other
+
     def reach_further(self) -> bool:
         """Unroll weekly shifts further, unless they already reach as far as is ever looked."""
         if self.data.shop.horizon[0] >= NEVER or self._reach_ms >= LOOKAHEAD_MS:
@@ -79,10 +86,14 @@ class Decoder:
             self.data.jobs.at[self.data.ops.job[performed]] >= 0
         )
         sent = np.where(from_part, steps.sent * tick, -1)
-        rows = performed.tolist(), steps.machine.tolist(), times.tolist(), sent.tolist()
+        rows = zip(
+            performed.tolist(), steps.machine.tolist(), times.tolist(), sent.tolist(), strict=True
+        )
         slots = tuple(
-            Slot(*self.keys[op], self.machine_ids[machine], *four, None if left < 0 else left)
-            for op, machine, four, left in zip(*rows, strict=True)
+            Slot._make(
+                (*self.keys[op], self.machine_ids[machine], *four, None if left < 0 else left)
+            )
+            for op, machine, four, left in rows
         )
         return scored(self.problem, Plan(slots))
 
@@ -112,7 +123,7 @@ class Decoder:
 
     def _is_cramped(self) -> bool:
         """Return whether plans twice as long as a plain one would outrun the unrolled shifts."""
-        shop, steps = self.data.shop[0], self.steps(self.plain())
+        shop, steps = self.data.shop[0], self.unblocked().steps(self.plain())
         possible = (steps.choice >= 0) & (self.data.ops.impossible == 0) & (steps.end < NEVER)
         spare = (shop.horizon - steps.end[possible].max(initial=0)) * int(shop.tick_ms)
         return bool(spare < self._reach_ms // 2)

@@ -40,7 +40,7 @@ def between(data: ShopArrays, table: int, before: int, following: int) -> int:
     if row == UNLISTED and before == following:
         return 0
     head = data.family_tables[table]
-    return data.family_times[head.first + row * head.size + column]
+    return data.family_times[head.first + row * head.width + column]
 
 
 @inlined

@@ -33,16 +33,16 @@ class Adviser(NamedTuple):
     def warm_up(self) -> None:
         self.package.warm_up(self.problem, self.goal)
 
-    def advise(self, plan: Plan, seed: int, budget: Budget) -> tuple[Plan, int]:
-        """Return a better plan for the simpler problem, and the iterations that it took."""
+    def advise(self, warm: Plan | None, seed: int, budget: Budget) -> tuple[Plan | None, int]:
+        """Return a good plan for the simpler problem, and the iterations that it took."""
         with budget.paused():
             self.warm_up()
-        request = Request(self.problem, self.goal, seed=seed, warm_start=plan)
+        request = Request(self.problem, self.goal, seed=seed, warm_start=warm)
         share = budget.part(_SETTLING_SHARE if self.settles else _SHARE)
         try:
             result = self.package.search(request, share, lambda objectives: None)
         except NoPlanError:
-            return plan, 0
+            return None, 0
         return result.plan, result.iterations
 
 

@@ -33,7 +33,7 @@ def by_rules(decoder: Decoder, weights: np.ndarray, threading: bool = False) -> 
     for number, genome in enumerate(starts(decoder.data, weights)):
         if threading:
             yield threaded(decoder, genome, thrift=(1 + number) % 4)
-        decoder.score(genome, adopt=True)
+        decoder.unblocked().score(genome, adopt=True)
         yield genome
 
 
@@ -61,6 +61,8 @@ def mended(decoder: Decoder, genome: Genome, budget: Budget, insist: bool) -> Ge
     if not decoder.score(genome, gaps=False)[VIOLATION]:
         return genome
     refuse_the_impossible(decoder.problem)
+    while _outruns_shifts(decoder, genome) and decoder.reach_further():
+        pass
     zeros = np.zeros(COLUMNS)
     aim = make_aim(decoder.data, [zeros], zeros, np.full(COLUMNS, np.inf), 0.0)
     steps = min(max(_EFFORT // len(decoder.keys), 100), 100_000) // 2 if insist else 0
@@ -70,3 +72,9 @@ def mended(decoder: Decoder, genome: Genome, budget: Budget, insist: bool) -> Ge
         if not decoder.score(genome, gaps=False)[VIOLATION]:
             return genome
     raise explain(decoder, genome)
+
+
+def _outruns_shifts(decoder: Decoder, genome: Genome) -> bool:
+    steps = decoder.steps(genome, gaps=False)
+    late = (steps.choice >= 0) & (steps.excess > 0) & (decoder.data.ops.impossible == 0)
+    return bool((late & (decoder.data.ops.pin < 0)).any())

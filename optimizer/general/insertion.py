@@ -38,7 +38,7 @@ def threaded(decoder: Decoder, genome: Genome, thrift: float) -> Genome:
     data, built = decoder.data, genome.copy()
     _, appears = np.unique(data.ops.job[genome.order], return_index=True)
     jobs = np.lexsort((appears, data.jobs.holds != HOLDS_MACHINE))
-    decoder.score(genome)
+    decoder.unblocked().score(genome)
     _build(data, decoder.work.steps, new_stops(data), built, jobs, float(thrift))
     return built
 
@@ -129,7 +129,7 @@ def _add_stops(
         stop, gap, after = stops[count], before, -1 if choice.instant else steps[before].next
         before = after
         opens = machine.up if choice.instant else _handed_over(data, steps, steps[gap])
-        stop.limit = ENDLESS if after < 0 else _needed_from(data, steps[after], family) + push
+        stop.limit = ENDLESS if after < 0 else _needed_from(data, steps[after], family, push)
         if after >= 0 and (count >= most or opens + choice.time > stop.limit):
             continue
         stop.op, stop.choice, stop.machine, stop.setup = index, row, choice.machine, choice.setup
@@ -163,15 +163,17 @@ def _handed_over(data: ShopArrays, steps: Table, step: Row) -> int:
 
 
 @inlined
-def _needed_from(data: ShopArrays, step: Row, family: int) -> int:
-    """Return when a step needs its machine if it follows a part of this family."""
+def _needed_from(data: ShopArrays, step: Row, family: int, push: int) -> int:
+    """Return by when a part of this family must be gone for a step to start at most `push` late."""
     machine = data.machines[step.machine]
     begin = step.start - data.choices[step.choice].setup
     if machine.changeover >= 0:
         begin -= between(data, machine.changeover, family, step.family)
+        if machine.attached and begin + push < step.arrival:
+            return -1
     if machine.recovery >= 0:
         begin -= between(data, machine.recovery, family, step.family)
-    return min(begin, step.setup_start)
+    return min(begin, step.setup_start) + push
 
 
 @inlined

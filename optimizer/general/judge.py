@@ -73,6 +73,7 @@ def survey(data: ShopArrays, work: Work, aim: Aim, walk: Walk) -> None:
     """Note what the moves need to know of the plan that has just become the current one."""
     state, count = walk.state[0], len(data.ops)
     state.performed = state.critical = 0
+    state.valid = work.values[VIOLATION] == 0
     for index in range(len(walk.steps)):
         walk.steps[index] = work.steps[index]
     culprit, worst = -1, 0.0
@@ -83,7 +84,7 @@ def survey(data: ShopArrays, work: Work, aim: Aim, walk: Walk) -> None:
         if step.choice < 0:
             continue
         op = data.ops[index]
-        if op.pin < 0 or op.count > 1 or work.values[VIOLATION]:
+        if op.pin < 0 or op.count > 1 or not state.valid:
             walk.performed[state.performed] = index
             state.performed += 1
         walk.previous[index] = step.previous if step.previous < count else -1

@@ -54,7 +54,7 @@ def change(data: ShopArrays, walk: Walk, shares: np.ndarray) -> None:
         gene, end = _auto(random), origin + 2 + abs(_offset(random, count))
         for position in range(origin, min(end, count)):
             genome.machine[genome.order[position]] = gene
-    elif kind == REINSERT and not state.penalty:
+    elif kind == REINSERT and state.valid:
         _reinsert(data, walk, op.job, origin)
     elif kind == RESTORE and op.old_machine >= 0:
         target = _restore(data, walk, index)

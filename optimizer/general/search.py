@@ -1,7 +1,6 @@
 """The search for any shop and any goal: one stage for each priority, and one for stability."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cache
 from itertools import chain
 from threading import Lock
@@ -33,7 +32,7 @@ _STAGE_SHARE = 0.75
 _STARTS_SHARE = 0.2
 _ADVICE_S = 2e-4
 """With less time than this for each operation, handing over to another search does not pay."""
-_FINISH_S = 1.2e-5
+_FINISH_S = 1.5e-5
 """The time to keep, for each operation, for turning the best genome into a plan."""
 
 
@@ -41,7 +40,7 @@ def search(request: Request, budget: Budget, report: Report) -> Result:
     """Return the best plan found. An iteration is one move on each thread."""
     goal, decoder = request.goal or Goal(), Decoder(request.problem)
     bounds = _bounds(decoder, goal)
-    budget = replace(budget, seconds=budget.seconds - _FINISH_S * len(decoder.keys))
+    budget.seconds -= _FINISH_S * len(decoder.keys)
     stages, tell = stage_weights(goal), _teller(goal, report)
     genome = _start(decoder, request.warm_start, stages, budget)
     tell(decoder.score(genome, gaps=False))
@@ -64,10 +63,13 @@ def search(request: Request, budget: Budget, report: Report) -> Result:
 
 
 def warm_up(problem: Problem, goal: Goal | None = None) -> None:
-    """Compile the kernels that this problem needs, or load them from the cache."""
+    """Compile the kernels that this problem needs, or load them from the cache.
+
+    Without a goal, the search that gives a head start is left until it is asked for.
+    """
     limited = any(machine.buffer is not None for machine in problem.shop.machines.values())
     _load_kernels(limited and not problem.shop.permutation)
-    if adviser := find_adviser(problem, goal or Goal()):
+    if goal and (adviser := find_adviser(problem, goal)):
         adviser.warm_up()
 
 
@@ -100,7 +102,9 @@ def _advised(
     adviser = find_adviser(request.problem, request.goal or Goal(), plan)
     if adviser is None:
         return genome, 0, 0
-    advice, done = adviser.advise(plan, request.seed, budget)
+    advice, done = adviser.advise(request.warm_start and plan, request.seed, budget)
+    if advice is None:
+        return genome, 0, 0
     literal = decoder.genome(advice)
     filled = literal.copy()
     decoder.score(filled, adopt=True)

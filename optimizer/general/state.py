@@ -18,6 +18,7 @@ WALK = layout(
     "fresh "  # The next step takes the trial genome as it is.
     "age cycle_length cycles "  # A cycle cools down once, and the next starts elsewhere.
     "critical performed "  # How many operations those lists hold.
+    "valid "  # The current plan obeys every rule.
     "best_gaps improvements",
     "cost penalty temperature cycle_began best_penalty best_value best_tie gap_share",
 )

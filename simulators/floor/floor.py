@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from simulators.floor import gate
+from simulators.floor.jobs import Routings
 from simulators.floor.piece import Piece, original
 from simulators.floor.queue import Entry, Queue
 from simulators.floor.station import Station
@@ -37,7 +38,9 @@ class Floor:
         self.world = world = World(
             shop, scenario, tell, restarts=restarts, strict=strict, real=real
         )
-        world.pieces.update((job.id, Piece(job, real=real)) for job in shop.jobs.values())
+        self.routings = Routings(spec, shop.timebase)
+        for job in spec.jobs:
+            world.pieces[job.id] = Piece(self.routings.build(job), real=real)
         self.transport = Transport(world)
         self.stations = self.transport.stations
         for machine in shop.machines.values():
@@ -51,7 +54,7 @@ class Floor:
     def unfinished(self) -> list[str]:
         """The jobs that have work left, by their routes or by the queues."""
         pieces, stations = self.world.pieces, self.stations.values()
-        jobs = {name for name, piece in pieces.items() if not (piece.complete or piece.withdrawn)}
+        jobs = {name for name, piece in pieces.items() if piece.known and not piece.closed}
         jobs.update(station.task.entry.job for station in stations if station.task)
         for station in stations:
             listed = station.queue.listed
@@ -153,7 +156,8 @@ class Floor:
                     cause = gate.part_obstacle(station, entry)
                 else:
                     continue
-                reasons.append(f"{station.id} is told to do {entry}, but {cause}")
+                if cause:
+                    reasons.append(f"{station.id} is told to do {entry}, but {cause}")
         return reasons
 
     def _set_clock(self, time: int) -> None:

@@ -18,6 +18,10 @@ def obstacle(station: "Station", entry: Entry) -> str | None:
     choice, piece = choice_for(world, station.id, entry), world.pieces[entry.job]
     if station.down:
         return "the machine is down"
+    if lacks_material(station, entry) and (
+        choice.instant or not setup_time(station, entry, choice)
+    ):
+        return "its material is missing"
     if choice.instant:
         return part_obstacle(station, entry)
     if station.task:
@@ -50,11 +54,15 @@ def part_obstacle(station: "Station", entry: Entry) -> str | None:
     if piece.place is Place.STORE and world.now < piece.job.release:
         world.agenda.wake(piece.job.release)
         return "the job is not released"
-    if any(piece.held.get(key, 0) > world.now for key in (None, entry.operation)):
-        return "its material is missing"
     if not station.transport.within_reach(piece, station.id):
         return f"the part is {piece.place.value} ({piece.machine})"
     return None
+
+
+def lacks_material(station: "Station", entry: Entry) -> bool:
+    """Late material holds up the processing, but not the setup."""
+    held = station.world.pieces[entry.job].held
+    return any(held.get(key, 0) > station.world.now for key in (None, entry.operation))
 
 
 def setup_time(station: "Station", entry: Entry, choice: Choice) -> int:

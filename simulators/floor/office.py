@@ -7,14 +7,12 @@ from simulators.floor import faults
 from simulators.floor.floor import Floor
 from simulators.floor.piece import Piece
 from twin_state import events
-from twin_state.model.build_job import JobBuilder
 
 
 class Office:
     def __init__(self, floor: Floor) -> None:
         self.floor, self.world = floor, floor.world
         self.timebase = self.world.shop.timebase
-        self._builder = JobBuilder(floor.spec, self.timebase)
 
     def learn(self, event: events.Event) -> None:
         """Take in an order or a change to one. Hearing of it twice does no harm."""
@@ -39,13 +37,13 @@ class Office:
             faults.break_down(station, lasts, report=False)
 
     def _add(self, event: events.OrderAdded) -> None:
-        job = self._builder.build(event.job)
+        job = self.floor.routings.build(event.job)
         piece = self.world.pieces.get(job.id)
         if piece is None:
             self.world.pieces[job.id] = Piece(job, ordered=self.world.now, real=self.world.real)
         elif not piece.known and not piece.job.operations:  # Its queue entry came first.
             piece.job, piece.known = job, True
-        elif piece.withdrawn or piece.complete:  # The id is used again.
+        elif piece.closed:  # The id is used again.
             piece.job, piece.known, piece.ordered, piece.machine = job, True, self.world.now, None
             piece.withdrawn = piece.complete = piece.resized = False
             piece.done, piece.counted = {}, Counter()

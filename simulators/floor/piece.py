@@ -42,6 +42,11 @@ class Piece:
     counted: Counter[str] = field(default_factory=Counter)  # Pieces done before a restart.
     held: dict[str | None, int] = field(default_factory=dict)  # Late material, by operation.
 
+    @property
+    def closed(self) -> bool:
+        """Whether its route asks for no more work."""
+        return self.complete or self.withdrawn
+
     def operation(self, name: str) -> Operation | None:
         index = self.job.index.get(name, self.job.index.get(original(name)))
         return None if index is None else self.job.operations[index]

@@ -107,7 +107,8 @@ class Station:
     def _go_on(self, task: Task) -> bool:
         if task.phase is Phase.RUNNING:
             return self.finish_if_due()
-        if not task.has_part:
+        unsupplied = gate.lacks_material(self, task.entry)
+        if unsupplied or not task.has_part:  # Otherwise it goes through, whatever the queue says.
             entry = next((call for call in self.calls() if call.key == task.entry.key), None)
             if entry is None or not (entry.ready or entry.prepare):
                 self.abandon()
@@ -116,9 +117,8 @@ class Station:
         if self.world.now < task.until:
             return False
         task.phase = Phase.PREPARED
-        if (task.choice.pausable and gate.closed(self)) or (
-            not task.has_part and gate.part_obstacle(self, task.entry)
-        ):
+        closed = task.choice.pausable and gate.closed(self)
+        if closed or unsupplied or (not task.has_part and gate.part_obstacle(self, task.entry)):
             self.mark()
             return False
         self._start(task)

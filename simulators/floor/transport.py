@@ -120,7 +120,7 @@ class Transport:
         here = [*self.buffers[station.id], *filter(None, [station.blocker])]
         unwanted = [piece for piece in here if piece.job.id in station.queue.aside]
         piece = station.blocker
-        if piece and (piece.complete or piece.withdrawn) and not self._listed(piece):
+        if piece and piece.closed and not self._listed(piece):
             unwanted.append(piece)
         for piece in unwanted:
             self.set_aside(piece)

@@ -189,7 +189,7 @@ class Director:
 
     def _open(self, job: str) -> bool:
         piece = self.world.pieces.get(job)
-        return piece is not None and not (piece.complete or piece.withdrawn)
+        return piece is not None and not piece.closed
 
     def _after(self, amount: float, action: Callable[[], None]) -> None:
         self.world.agenda.at(self.world.now + self._timebase.ms(amount), action)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 from random import Random
 
+from simulators.floor.jobs import unpinned
 from simulators.scenario.draws import stream
 from simulators.scenario.model import Arrivals, Scenario
 from simulators.scenario.script import NewOrder
@@ -35,7 +36,4 @@ def _template(arrivals: Arrivals, spec: ShopSpec, random: Random) -> JobSpec:
     if products := arrivals.products or [product.id for product in spec.products]:
         return JobSpec(id="template", product=random.choice(products))
     job = random.choice(spec.jobs)
-    unpinned = [operation.model_copy(update={"pin": None}) for operation in job.operations]
-    return job.model_copy(
-        update={"operations": unpinned, "pins": {}, "family": job.family or job.id}
-    )
+    return unpinned(job).model_copy(update={"family": job.family or job.id})

@@ -23,7 +23,7 @@ def test_the_demo_beats_right_shifting_and_catches_the_overrun():
     result = shoptwin("demo", "--headless", "--json")
     assert result.returncode == 0, result.stderr
     figures = json.loads(result.stdout)
-    assert figures["operations"] == figures["right_shift_operations"] == 76
+    assert figures["operations"] == figures["right_shift_operations"] == 77
     assert figures["makespan"] < figures["right_shift_makespan"]
     assert "overrun" in figures["alerts"]
     assert "M6 breaks down" in result.stderr and "RUSH arrives" in result.stderr

@@ -59,7 +59,7 @@ def require_same_replay(twin):
 
 @pytest.mark.parametrize("name", ["gearbox", "mk10"])
 def test_a_shop_runs_to_its_end_under_breakdowns_and_rush_orders(name, mosquitto, tmp_path):
-    spec = read_shop(name if name == "gearbox" else public_data("fjsp/mk10.txt"))
+    spec = read_shop(name if name == "gearbox" else public_data("data/fjsp/mk10.txt"))
     shop = spec.model_dump(mode="json", exclude_defaults=True) | {"policy": {"iterations": 2000}}
     copied = shop["jobs"][0] | {"priority": 5}
     scenario = {
@@ -112,12 +112,16 @@ def test_the_machines_carry_on_through_restarts_of_broker_twin_and_simulator(tmp
             broker.start()
             done = len(rows(twin, "finished"))
             wait_until(
-                lambda: len(rows(twin, "finished")) > done + 1, "work after the broker's restart"
+                lambda: len(rows(twin, "finished")) >= min(done + 2, 28),
+                "work after the broker's restart",
             )
             twin.kill()
             twin.start()
             done = len(rows(twin, "finished"))
-            wait_until(lambda: len(rows(twin, "finished")) > done, "work after the twin's restart")
+            wait_until(
+                lambda: len(rows(twin, "finished")) >= min(done + 1, 28),
+                "work after the twin's restart",
+            )
         with simulator(twin, {}) as machines:
             assert outcome(machines)["operations"] == 28
         assert len(rows(twin, "finished")) == 28

@@ -2,6 +2,7 @@
 
 import pytest
 
+from shoptwin.simulation.solvers import counted_solver
 from tests.support.random_shops import random_shop
 from tests.support.simulator import best_rule, disturbed_run, require_planned_times
 
@@ -19,3 +20,8 @@ def test_a_disturbed_shop_finishes_and_no_machine_is_told_what_it_cannot_do(seed
 @pytest.mark.parametrize("seed", range(200))
 def test_chaos(seed):
     assert disturbed_run(seed, network=True).finished
+
+
+@pytest.mark.parametrize("seed", range(100, 160))
+def test_the_optimizer_s_plans_run_with_exactly_the_planned_times(seed):
+    require_planned_times(random_shop(seed, jobs=5), counted_solver(300))

@@ -42,6 +42,10 @@ class Listing:
         queue: list[tuple[tuple[float, ...], int, Track]] = []
         parked: list[Track] = []
         waking, careful = list(tracks), self._careful
+
+        def leads(track: Track, offer: Offer) -> bool:
+            return not queue or (urgency(track, offer), track.position) < queue[0][:2]
+
         while True:
             for track in waking:
                 if not track.finished:
@@ -58,14 +62,12 @@ class Listing:
                 continue
             track = heappop(queue)[-1]
             offer = self._best(track, careful=False)
-            if careful and offer and not (queue and urgency(track, offer) > queue[0][0]):
-                offer = self._best(
-                    track, careful
-                )  # The test is slow, so only for the front runner.
+            if careful and offer and leads(track, offer):
+                offer = self._best(track, careful)  # The test is slow, so only for the leader.
             if offer is None:
                 parked.append(track)
-            elif queue and (key := urgency(track, offer)) > queue[0][0]:
-                heappush(queue, (key, track.position, track))
+            elif not leads(track, offer):
+                heappush(queue, (urgency(track, offer), track.position, track))
             else:
                 self._take(track, offer)
                 waking, parked, careful = [track, *parked], [], self._careful

@@ -69,3 +69,9 @@ def test_each_rule_has_its_favourite(rule, first):
 def test_a_refusal_names_the_job_and_the_rule(shop, message):
     with pytest.raises(NoPlanError, match=message):
         build_plan(shop)
+
+
+@pytest.mark.parametrize("rule", Rule)
+def test_equal_jobs_go_in_file_order(rule):
+    result = build_plan(problem([job(name, {"M1": 2}) for name in "BCA"]), rule)
+    assert [slot.job for slot in result.in_order] == ["B", "C", "A"]

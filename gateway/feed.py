@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -69,6 +70,7 @@ class Feed:
         self.notes: dict[str, str] = {}  # What is amiss while connected, by subject.
         self.clock_lag_ms: int | None = None
         self.connections = 0
+        self.tried = threading.Event()  # The first attempt has connected or failed.
         self.kept: dict[str, Any] = {}  # What a follower keeps from one connection to the next.
         self._last_seen: int | None = None
         self._clocks: dict[str, DeviceClock] = {}
@@ -108,6 +110,7 @@ class Feed:
             _log.info("%s is connected", self.source.label)
         self.connected, self.error = True, ""
         self.connections += 1
+        self.tried.set()
 
     def note(self, subject: str, text: str | None) -> None:
         """Record what is amiss about a subject, or with None that nothing is."""
@@ -150,6 +153,7 @@ class Feed:
             self.error = reason
         self.connected = False
         self.notes.clear()
+        self.tried.set()
 
     async def follow(self) -> None:
         delay = _FIRST_RETRY_S

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import time
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -12,7 +13,7 @@ from typing import Any, Self
 from gateway.feed import Feed, Site, now_ms
 from gateway.mapping.mapper import Mapper
 from gateway.mqtt.url import BrokerUrl
-from gateway.sources_file import SourcesSpec
+from gateway.sources_file import BrokerSource, SourcesSpec
 from twin_state.model.shop import Shop
 
 __all__ = ["Sources", "SourcesSpec"]
@@ -22,6 +23,7 @@ Json = dict[str, Any]
 _BATCH = 1_000
 _MAX_WAITING = 100_000
 _RETRY_S = 1
+_SUBSCRIBE_S = 5
 _log = logging.getLogger(__name__)
 
 
@@ -56,6 +58,11 @@ class Sources:
 
     def __enter__(self) -> Self:
         self._thread.start()
+        # A server can be asked for its values later, but a broker keeps nothing for a latecomer.
+        deadline = time.monotonic() + _SUBSCRIBE_S
+        for feed in self._feeds:
+            if isinstance(feed.source, BrokerSource):
+                feed.tried.wait(max(0, deadline - time.monotonic()))
         return self
 
     def __exit__(self, *exception: object) -> None:

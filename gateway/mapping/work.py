@@ -183,9 +183,11 @@ class Work:
         return next(map(_key, self._entries(self.machine)), None)
 
     def _offered(self, flag: str = "ready") -> list[Key]:
-        """Return what the machine may begin, with zero-length steps last."""
+        """Return what the machine may begin."""
         entries = [e for e in self._entries(self.machine) if e.get("ready") or e.get(flag)]
-        return [_key(entry) for entry in sorted(entries, key=lambda e: e.get("time") == 0)]
+        if not self.tagged:  # No run is a step that takes no time, unless a tag says so.
+            entries = [entry for entry in entries if entry.get("time") != 0]
+        return [_key(entry) for entry in entries]
 
     def _start(self, key: Key, at: int) -> Step:
         listed = (entry for entry in self._entries(*self._queues) if _key(entry) == key)

@@ -65,7 +65,8 @@ async def subscribe(client: aiomqtt.Client, *topics: str) -> None:
     answers = await client.subscribe([(topic, 1) for topic in topics])
     for topic, answer in zip(topics, answers, strict=False):
         if getattr(answer, "is_failure", False):
-            raise SourceError(f"the broker refuses a subscription to {topic}: allow it this user")
+            advice = "some take no spaces in topics" if " " in topic else "let this user read it"
+            raise SourceError(f"the broker refuses a subscription to {topic}: {advice}")
 
 
 def _refusal(broker: BrokerUrl, error: str) -> str:

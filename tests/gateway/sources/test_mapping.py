@@ -82,6 +82,12 @@ def test_work_queued_long_after_a_run_began_is_not_that_run():
     assert bench.queues(queue("J1 turn")) + bench.set(state=0) == ["idle"]
 
 
+def test_a_run_is_not_taken_for_a_zero_length_step():
+    bench, both = Bench(state=STATE), queue("J1 stamp", "J2 turn")
+    both["operations"][0]["time"], both["operations"][1]["ready"] = 0, True
+    assert bench.queues(both) + bench.set(state=1) == ["started J2 turn", "running"]
+
+
 def test_a_part_that_comes_sooner_than_planned_is_bound_once_it_is_ready():
     bench = Bench(state=STATE)
     bench.queues(queue("J1 turn", ready=False))

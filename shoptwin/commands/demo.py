@@ -18,6 +18,10 @@ def command(
     stay: Annotated[
         bool, typer.Option("--stay", help="Keep the shop open afterwards, as in a terminal.")
     ] = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(help="Shop time per real time.", show_default="the day in about 20 s"),
+    ] = None,
     http: Annotated[
         str, typer.Option(metavar="PORT", help="The page's port.", show_default="any that is free")
     ] = "0",
@@ -34,11 +38,17 @@ def command(
         from shoptwin.demo.show import Demo, DemoError
         from shoptwin.http.address import HttpAddress
         from shoptwin.live.logs import configure_logs
+        from shoptwin.live.opening import check_speed
 
+        check_speed(speed)
         HttpAddress.parse(http).check((), None, None)
+        # The twin and the machines share this interpreter, and each wait for it is shop time lost.
+        sys.setswitchinterval(0.001)
         configure_logs("text", "error")
         console = Console(stderr=as_json, highlight=False, markup=False)
-        demo = Demo(console, watch=console.is_terminal and not headless, http=http, began=began)
+        demo = Demo(
+            console, watch=console.is_terminal and not headless, http=http, speed=speed, began=began
+        )
         try:
             demo.start(stack)
             report = demo.follow()

@@ -27,7 +27,7 @@ from twin_state.model.spec import ShopSpec
 from twin_state.model.timebase import UNIT_MS
 
 # The shop's day is played in less time when starting up has taken long, as it does the first time.
-_LONGEST_DAY_S, _SHORTEST_DAY_S, _WHOLE_DEMO_S = 22.0, 8.0, 32.0
+_LONGEST_DAY_S, _SHORTEST_DAY_S, _WHOLE_DEMO_S = 24.0, 10.0, 35.0
 _SEARCH_S = 0.1  # More than a minute of shop time at the demo's speed.
 _FRAME_S = 0.2
 
@@ -39,8 +39,11 @@ class DemoError(Exception):
 class Demo:
     """With `watch`, machines are drawn live; without, there is only a line for each event."""
 
-    def __init__(self, console: Console, *, watch: bool, http: str, began: float) -> None:
-        self._console, self._watch, self._http, self._began = console, watch, http, began
+    def __init__(
+        self, console: Console, *, watch: bool, http: str, speed: float | None, began: float
+    ) -> None:
+        self._console, self._watch, self._http = console, watch, http
+        self._fixed_speed, self._began = speed, began
         spec = read_shop(examples.path("gearbox"))
         policy = spec.policy.model_copy(update={"time_limit_s": _SEARCH_S})
         self._spec: ShopSpec = spec.model_copy(update={"policy": policy})
@@ -75,7 +78,7 @@ class Demo:
         self.url = stack.enter_context(server.HttpServer(live, self._http)).url
         self._console.print(
             f"A gearbox shop with {len(self._spec.machines)} machines and {len(self._spec.jobs)} "
-            f"orders runs at {live.clock.speed:.0f} times real time. Watch it at {self.url}\n",
+            f"orders runs at {live.clock.speed:g} times real time. Watch it at {self.url}\n",
             soft_wrap=True,
         )
 
@@ -112,6 +115,8 @@ class Demo:
         return json.dumps(figures | {"switches": self._switches, "alerts": self._alerts})
 
     def _speed(self) -> float:
+        if self._fixed_speed:
+            return self._fixed_speed
         left_s = _WHOLE_DEMO_S - (time.monotonic() - self._began)
         day_s = self.baseline.makespan * UNIT_MS[self._spec.time_unit] / 1000
         return round(day_s / min(max(left_s, _SHORTEST_DAY_S), _LONGEST_DAY_S), -1)

@@ -20,6 +20,7 @@ from simulators.link import Json
 from simulators.live import outside
 from simulators.live.channel import Channel, decode
 from simulators.live.links import Wiring
+from simulators.live.tasks import Tasks
 from simulators.network import Network
 from simulators.report import Report, measure
 from simulators.scenario.check import check_scenario
@@ -71,13 +72,13 @@ class LiveRun:
         self._retained: dict[str, bytes] = {}
         self._inbox: deque[Callable[[], None]] = deque()
         self._news = asyncio.Event()
-        self._tasks: dict[object, asyncio.Task[None]] = {}
+        self._tasks = Tasks(on_end=self._news.set)
         self._plan: tuple[bytes, Json] = (b"", {})
 
     async def run(self) -> Report:
         """Return the report once the shop has finished, or raise `PhysicsError` or `RunError`."""
         try:
-            self._start(None, self._office.run(self._hear))
+            self._tasks.start(None, partial(self._office.run, self._hear))
             for name in self._handed:  # The twin can connect to a PLC while it starts up.
                 self._switch(name, True)
             await self._find_twin()
@@ -86,9 +87,7 @@ class LiveRun:
                 self._switch(name, True)
             return await self._work()
         finally:
-            for task in self._tasks.values():
-                task.cancel()
-            await asyncio.gather(*self._tasks.values(), return_exceptions=True)
+            await self._tasks.close()
 
     @property
     def idle(self) -> bool:
@@ -185,11 +184,7 @@ class LiveRun:
                 await self._news.wait()
         self._news.clear()
         await asyncio.sleep(0)  # However far behind the floor is, the links get their turn.
-        for key, task in list(self._tasks.items()):
-            if task.done():
-                del self._tasks[key]
-                if not task.cancelled():
-                    task.result()
+        self._tasks.raise_failure()
 
     def _hear(self, topic: str, payload: bytes) -> None:
         topics = self._topics
@@ -278,20 +273,10 @@ class LiveRun:
 
     def _switch(self, machine: str, on: bool) -> None:
         if on:
-            ending = self._tasks.pop(("ending", machine), None)
-            self._start(machine, self._connect(machine, ending))
-        elif task := self._tasks.pop(machine, None):
-            task.cancel()
-            self._tasks["ending", machine] = task
-
-    async def _connect(self, machine: str, ending: asyncio.Task[None] | None) -> None:
-        if ending:
-            await asyncio.gather(ending, return_exceptions=True)
-        await self.links[machine].run(partial(self._later, self._on_queue, machine))
-
-    def _start(self, key: object, work: Coroutine[Any, Any, None]) -> None:
-        self._tasks[key] = task = asyncio.create_task(work)
-        task.add_done_callback(lambda _: self._news.set())
+            hear = partial(self._later, self._on_queue, machine)
+            self._tasks.start(machine, partial(self.links[machine].run, hear))
+        else:
+            self._tasks.cancel(machine)
 
 
 def run_loop(work: Coroutine[Any, Any, Report]) -> Report:

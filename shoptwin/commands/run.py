@@ -56,6 +56,9 @@ def command(
     retention: Annotated[
         float, typer.Option(metavar="DAYS", help="How long telemetry is kept.")
     ] = 7,
+    influx: Annotated[
+        str | None, _option("URL", "Send history to http://HOST:8086?db=NAME or ?org=O&bucket=B.")
+    ] = None,
     log_format: Annotated[
         Literal["auto", "text", "json"], typer.Option(help="auto is text on a terminal.")
     ] = "auto",
@@ -67,6 +70,7 @@ def command(
     from shoptwin.live.signals import until_stopped
 
     with until_stopped():
+        from gateway.history.target import InfluxTarget
         from gateway.mqtt.url import BrokerUrl
         from shoptwin.http.address import HttpAddress
         from shoptwin.http.server import HttpServer
@@ -83,7 +87,8 @@ def command(
         address = HttpAddress.parse(http)
         address.check(people, tls_cert, tls_key)
         secrets = [url.password if url else None, *(user.password for user in people)]
-        configure_logs(log_format, log_level, secrets)
+        history = InfluxTarget.parse(influx) if influx else None
+        configure_logs(log_format, log_level, [*secrets, history.secret if history else None])
         live = LiveTwin(
             spec,
             data or default_folder(spec.id),
@@ -93,6 +98,7 @@ def command(
             speed=speed,
             sources=_read_sources(sources, spec) if sources else None,
             retention_days=retention,
+            influx=history,
         )
         log = logging.getLogger("shoptwin.twin")
         with live, HttpServer(live, address, users=people, cert=tls_cert, key=tls_key) as server:

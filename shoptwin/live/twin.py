@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from gateway.broker import EmbeddedBroker
+from gateway.history.feed import CURSOR_PREFIX, HistoryFeed
+from gateway.history.target import InfluxTarget
 from gateway.mqtt.client import TwinClient
 from gateway.mqtt.topics import Topics
 from gateway.mqtt.url import BrokerUrl
@@ -59,6 +61,7 @@ class LiveTwin:
         sources: "SourcesSpec | None" = None,
         optimizer: OptimizerClient | None = None,
         retention_days: float = RETENTION_DAYS,
+        influx: InfluxTarget | None = None,
     ) -> None:
         check_speed(speed)
         if not 0 <= retention_days <= 36_500:
@@ -71,7 +74,7 @@ class LiveTwin:
         )
         self.broker = self._embedded.address if self._embedded else BrokerUrl.parse(broker or "")
         self._speed, self._sources, self._optimizer = speed, sources, optimizer
-        self._retention_ms = round(retention_days * DAY_MS)
+        self._retention_ms, self._influx = round(retention_days * DAY_MS), influx
         self._threads, self._subscriptions = Threads(), Subscriptions()
 
     def __enter__(self) -> Self:
@@ -109,9 +112,16 @@ class LiveTwin:
         self._threads.start("control", control.run)
         self._threads.start("planner", self._planner.run)
         self._threads.start("subscriptions", self._subscriptions.run)
+        self._start_history()  # First, so that upkeep deletes nothing that it has yet to send.
         self._threads.start("upkeep", partial(keep_up, core, self._retention_ms))
         if self._sources is not None:
             self._start_sources(self._sources, publisher, stack)
+
+    def _start_history(self) -> None:
+        feed = HistoryFeed(self.log, self._influx) if self._influx else None
+        self.log.drop_cursors(CURSOR_PREFIX, keep=feed.cursor_name if feed else "")
+        if feed:
+            self.attach("history", lambda _, stopping: feed.run(stopping), feed.health)
 
     def _start_sources(self, spec: "SourcesSpec", publisher: Publisher, stack: ExitStack) -> None:
         from gateway.sources import Sources

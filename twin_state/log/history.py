@@ -95,6 +95,17 @@ class History:
                 folded += 1
         return Rebuilt(twin, totals, folded)
 
+    def resume(self, cursor: int) -> tuple[int, int, Twin]:
+        """Return a twin from which to fold on, with the number and time of its last record.
+
+        That is the cursor or earlier, unless the log is no longer whole there.
+        """
+        with reading(self.folder) as db:
+            latest = max(cursor, _replay_start(db, _totals(db)))
+            seq, twin = _starting_point(db, FOREVER, latest, 0)
+            query = "SELECT coalesce(max(at), 0) FROM snapshots WHERE seq = ?"
+            return seq, db.execute(query, (seq,)).fetchone()[0], twin
+
     def records(
         self,
         after: int = 0,

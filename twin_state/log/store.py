@@ -169,10 +169,10 @@ class EventLog:
         with self._writing() as db:
             db.execute("REPLACE INTO cursors VALUES (?, ?)", (name, seq))
 
-    def drop_cursor(self, name: str) -> None:
-        """Forget a reader, so that it holds back retention no longer."""
+    def drop_cursors(self, prefix: str, keep: str = "") -> None:
+        """Forget readers, so that they hold back retention no longer."""
         with self._writing() as db:
-            db.execute("DELETE FROM cursors WHERE name = ?", (name,))
+            db.execute("DELETE FROM cursors WHERE instr(name, ?) = 1 AND name != ?", (prefix, keep))
 
     def expire(self, before: int) -> bool:
         """Delete a few telemetry records older than a shop time; return whether to call again.

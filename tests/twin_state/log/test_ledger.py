@@ -180,7 +180,7 @@ def test_retention_waits_for_every_cursor_even_after_a_restart(ledger):
         expire(log, before=1000)
         assert log.history.records(kinds=["telemetry"]) == [second]
         assert log.history.records(after=log.cursor("feed")) == [second]
-        log.drop_cursor("feed")
+        log.drop_cursors("feed")
         expire(log, before=1000)
         assert log.history.records(kinds=["telemetry"]) == []
 

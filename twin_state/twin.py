@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Any, Self
 
 from twin_state.fold.apply import apply
@@ -9,6 +10,7 @@ from twin_state.fold.floor import Floor
 from twin_state.fold.records import Received, Record, ShopEdited, record_from_json, record_to_json
 from twin_state.fold.snapshot import restore, snapshot
 from twin_state.fold.state import State
+from twin_state.foresight.verify import objection
 from twin_state.model.plan import Plan
 from twin_state.model.problem import Problem
 from twin_state.model.search import Result
@@ -50,6 +52,7 @@ class Twin:
     def _attach(self, floor: Floor, speed: float) -> None:
         self.floor = floor
         self._monitor = Monitor(floor, speed)
+        self.verifiers.append(partial(objection, floor))
 
     @property
     def spec(self) -> ShopSpec:

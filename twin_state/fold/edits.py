@@ -5,7 +5,7 @@ from dataclasses import replace
 from twin_state.fold.floor import Floor
 from twin_state.fold.jobs import build_job
 from twin_state.fold.orders import end_order
-from twin_state.fold.parts import close_if_done, leave_machine
+from twin_state.fold.parts import close_if_done, has_begun, leave_machine
 from twin_state.fold.records import ShopEdited
 from twin_state.fold.state import Order, State, Station
 from twin_state.model.build import build_shop
@@ -25,7 +25,8 @@ def shop_edited(floor: Floor, record: ShopEdited) -> None:
     dropped = [name for name in old if name not in shop.jobs and name in state.orders]
     builder = JobBuilder(spec, shop.timebase)
     for name, order in state.orders.items():
-        if name not in dropped or order.running is not None:
+        begun = any(has_begun(floor, slot) for slot in state.plan.get(name, ()))
+        if name not in dropped or order.running is not None or begun:
             _require_room_for(order, edited.get(name, order.spec), builder, shop)
 
     for name in dropped:

@@ -11,6 +11,7 @@ from twin_state.fold.jobs import build_job, pieces_for
 from twin_state.fold.parts import close_if_done, has_begun, reopen, withdraw
 from twin_state.fold.stamp import Stamp
 from twin_state.fold.state import Order, Redo
+from twin_state.fold.work import finished
 from twin_state.model.errors import InputError
 from twin_state.model.spec import JobSpec, PinSpec
 
@@ -34,11 +35,12 @@ def order_cancelled(floor: Floor, event: events.OrderCancelled, stamp: Stamp) ->
 
 
 def end_order(floor: Floor, order: Order, how: str, time: int) -> None:
-    """Drop an order's work that has not started. What is running runs to its end."""
+    """Drop an order's work that has not started. What is being set up or runs goes on to its end."""
     name = order.spec.id
     order.ended = how
-    withdraw(floor, name, even_begun=True)
-    floor.state.plan.pop(name, None)
+    withdraw(floor, name)
+    if begun := [slot for slot in floor.state.plan.pop(name, ()) if has_begun(floor, slot)]:
+        floor.state.plan[name] = begun
     floor.plan_changed()
     close_if_done(floor, order, time)
     floor.disturb(f"Order {name} was {how}")
@@ -110,10 +112,16 @@ def scrap(floor: Floor, event: events.Scrap, stamp: Stamp) -> None:
 def rework(floor: Floor, event: events.Rework, stamp: Stamp) -> None:
     order = floor.order(event.job)
     floor.operation(order, event.operation)
-    if order.ended or event.operation not in order.runs:
+    slots = floor.state.plan.get(event.job, ())
+    offer = floor.offer(slots[0].machine, event.job, event.operation) if slots else None
+    unheard = offer is not None and offer.ready is not None
+    if order.ended or not (unheard or event.operation in order.runs):
         cause = f"job is {order.ended}" if order.ended else "operation has not been done"
         raise InputError(f"{event.job}/{event.operation} cannot be reworked: the {cause}")
     pieces = _pieces(order, event.quantity)
+    if unheard:  # The inspector's word has overtaken the machine's.
+        work = {"machine": slots[0].machine, "job": event.job, "operation": event.operation}
+        finished(floor, events.OperationFinished.model_validate({"id": event.id} | work), stamp)
     source = next((r.repeats for r in order.redo if r.id == event.operation), event.operation)
     reopen(floor, order)
     order.redo.append(Redo(_next_name(source, floor.job(order).index), source, pieces))

@@ -5,10 +5,12 @@ from twin_state.fold.floor import Floor
 from twin_state.fold.parts import close_if_done, set_aside
 from twin_state.fold.runs import abandon, begin, end_unreported
 from twin_state.fold.stamp import Stamp
-from twin_state.fold.state import KEPT_OUTAGES, Outage, Place, keep_last
+from twin_state.fold.state import KEPT_OUTAGES, Outage, Place, Station, keep_last
 from twin_state.model.errors import InputError, unknown
+from twin_state.model.timebase import HOUR_MS
 
 _KEPT_OVERTIME = 1000
+_LONGEST_OVERTAKING_MS = HOUR_MS // 2
 
 
 def machine_down(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
@@ -35,11 +37,28 @@ def machine_down(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
 
 def machine_up(floor: Floor, event: MachineUp, stamp: Stamp) -> None:
     station = floor.station(event.machine)
-    if any((stamp.earlier_by(known) or 0) > 0 for known in (station.last_down, station.last_up)):
+    if _is_stale_repair(station, stamp):
         return
     if station.down:
         repair(floor, event.machine, stamp)
     station.last_up, station.signal = stamp, ""
+
+
+def _is_stale_repair(station: Station, stamp: Stamp) -> bool:
+    """Whether this `machine_up` is about an earlier breakdown than the last.
+
+    A clock that was set back looks the same, and taking that for old news would keep the machine
+    down for ever. So in doubt the machine is up.
+    """
+    since_last_up, down = stamp.earlier_by(station.last_up), station.last_down
+    if not station.down:
+        return (since_last_up or 0) > 0
+    lead = stamp.earlier_by(down)
+    if down is None or lead is None or lead <= 0:
+        return False
+    overtaken_by = lead + stamp.received - down.received
+    same_clock = down.timed or not stamp.timed
+    return since_last_up == 0 or (same_clock and overtaken_by <= _LONGEST_OVERTAKING_MS)
 
 
 def repair(floor: Floor, machine: str, stamp: Stamp) -> None:

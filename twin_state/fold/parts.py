@@ -72,9 +72,9 @@ def has_begun(floor: Floor, slot: Slot) -> bool:
 def close_if_done(floor: Floor, order: Order, time: int) -> None:
     """Archive an order that has nothing running and nothing left to do."""
     state, name = floor.state, order.spec.id
-    if name not in state.orders or order.running is not None:
+    if name not in state.orders or name in state.plan or order.running is not None:
         return
-    if not order.ended and (name in state.plan or not is_complete(floor.rest(order))):
+    if not order.ended and not is_complete(floor.rest(order)):
         return
     if order.ended:
         set_aside(floor, order, time)

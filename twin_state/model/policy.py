@@ -108,6 +108,8 @@ class Policy(Spec):
         description="How long a machine may be silent. Absent: five heartbeats; 0: for ever.",
     )
     sensors: list[SensorLimit] = []
+    learn: bool = Field(default=True, description="Plan with durations learned from finished work.")
+    verify: bool = Field(default=True, description="Simulate optimised plans before dispatch.")
 
     @model_validator(mode="after")
     def _front_has_objectives(self) -> Self:

@@ -29,7 +29,13 @@ def repair(floor: Floor, now: int, margins: Margins, slipped: str) -> Decided:
     ends = {name: run.planned_end for name, o in state.orders.items() if (run := o.running)}
     after = _figures(floor, jobs, running_ends(rest))
     before = _figures(floor, state.plan, ends) if state.version else {}
-    if state.version:
+    if state.version and (rest.waiting or state.waiting):
+        # A plan that leaves jobs out ends sooner, which must not read as a gain.
+        outcome = wording.moves(changes)
+        if not rest.waiting:
+            makespan = wording.figure(floor, "makespan", after["makespan"])
+            outcome += f"; no job waits any more, and makespan is {makespan}"
+    elif state.version:
         outcome = f"{wording.moves(changes)}; {wording.effect(floor, before, after)}"
     else:
         makespan = wording.figure(floor, "makespan", after["makespan"])
@@ -85,9 +91,8 @@ def _figures(floor: Floor, jobs: Mapping[str, Sequence[Slot]], running: dict[str
 
 
 def _concessions(floor: Floor, rest: Residual) -> str:
-    waiting = [name for name in rest.waiting if name not in floor.state.waiting]
     notes = {
-        "must wait": waiting,
+        "must wait": list(rest.waiting),
         "cannot keep a pinned start": rest.missed_pins,
         "must come off the line to clear a jam": rest.aside,
     }

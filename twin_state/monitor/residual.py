@@ -104,7 +104,7 @@ def _jobs(
     floor: Floor, active: dict[str, Underway], conditions: Conditions, leading: list[str]
 ) -> tuple[dict[str, Job], dict[str, str]]:
     orders = floor.state.orders
-    jobs, waiting = {}, {}
+    jobs, waiting, begun_in_part = {}, {}, {}
     for name in dict.fromkeys([*leading, *orders]):
         order, work = orders[name], active.get(name)
         if order.ended:
@@ -114,8 +114,8 @@ def _jobs(
             rest = remaining(rest, [work.slot.operation])
         if work is not None and work.stuck:
             job = replace(rest, operations=())
-            reason: str | None = f"{work.slot.operation} is interrupted: "
-            reason = f"{reason}{conditions.out[work.slot.machine]}"
+            cause = conditions.out[work.slot.machine]
+            reason: str | None = f"{work.slot.operation} is interrupted: {cause}"
         else:
             job, reason = plannable(rest, order, conditions)
         if job.operations:
@@ -123,20 +123,12 @@ def _jobs(
         if reason is not None:
             waiting[name] = reason
             if name in leading:
-                conditions = _behind(conditions, name, rest, job)
+                conditions = line.behind(conditions, rest, job)
+            elif floor.shop.permutation and job.operations:
+                begun_in_part[name] = rest
+    for name in line.would_be_overtaken(begun_in_part, jobs, leading):
+        del jobs[name]
     return {name: jobs[name] for name in orders if name in jobs}, waiting
-
-
-def _behind(conditions: Conditions, name: str, rest: Job, planned: Job) -> Conditions:
-    """In a permutation shop, no job may pass a waiting one on the machines it still needs."""
-    needed = {
-        machine: f"{name} must go first on {machine}"
-        for step in rest.operations
-        if step.id not in planned.index
-        for machine, choice in step.choices.items()
-        if not choice.instant
-    }
-    return replace(conditions, out={**needed, **conditions.out})
 
 
 def _prepared(job: Job, slot: Slot) -> Job:

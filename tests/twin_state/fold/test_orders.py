@@ -138,3 +138,13 @@ def test_material_holds_one_operation_until_it_arrives():
     assert desk.plan["J1/b"] == ("M2", 25, 45)
     desk.tell("material_arrived", at=3, job="J1")
     assert desk.plan["J1/b"] == ("M2", 10, 30)
+
+
+def test_a_reported_setup_keeps_its_machine_when_the_order_is_cancelled():
+    desk = Desk(shop(job("J1", {"M1": {"time": 5, "setup": 2}}), job("J2", {"M1": 8})))
+    desk.tell("setup_started", machine="M1", job="J1", operation="a")
+    desk.tell("order_cancelled", at=1, job="J1")
+    assert desk.plan["J2/a"] == ("M1", 7, 15)
+    desk.tell("machine_down", machine="M1", repair=1)
+    assert desk.plan == {"J2/a": ("M1", 2, 10)}
+    assert desk.view["kpis"]["orders_cancelled"] == 1

@@ -103,6 +103,30 @@ def test_one_wild_reading_does_not_hide_the_repair():
     assert desk.view["machines"]["M1"]["status"] == "idle"
 
 
+@pytest.mark.parametrize(("down", "up"), [(120, 103), (700, 104), (100, 43)])
+def test_a_clock_set_back_during_a_breakdown_does_not_hide_the_repair(down, up):
+    desk = Desk(shop())
+    desk.tell("machine_down", at=100, happened=down, machine="M1")
+    desk.tell("machine_up", at=103, happened=up, machine="M1")
+    assert desk.view["machines"]["M1"]["status"] == "idle"
+
+
+def test_the_repair_of_an_earlier_breakdown_does_not_end_this_one():
+    desk = Desk(shop())
+    desk.tell("machine_down", at=100, happened=100, machine="M1")
+    desk.tell("machine_up", at=101, happened=98, machine="M1")
+    assert desk.view["machines"]["M1"]["status"] == "down"
+
+
+def test_rework_may_be_heard_of_before_the_work():
+    desk = two_jobs(tolerance=100)
+    desk.tell("rework", at=10, job="J1", operation="a")
+    desk.start("J1/a", "M1", happened=0)
+    desk.finish("J1/a", "M1", happened=10)
+    assert desk.plan["J1/a"] == ("M1", 0, 10)
+    assert "J1/a~2" in desk.plan
+
+
 def test_a_start_shows_that_the_machine_is_back_unless_it_is_from_before():
     desk = two_jobs()
     desk.tell("machine_down", at=0.5, happened=0.5, machine="M1")
@@ -147,7 +171,7 @@ def test_interrupted_work_may_be_taken_to_another_machine():
         ("order_changed", {"job": "J1", "due": "2999-01-01"}, "^due: .* more than a century"),
         ("machine_down", {"machine": "M1", "repair": 1e11}, "^repair: .* more than a century"),
         ("scrap", {"job": "J1", "quantity": 2}, "only 1 pieces"),
-        ("rework", {"job": "J1", "operation": "b"}, "has not been done"),
+        ("rework", {"job": "J2", "operation": "b"}, "has not been done"),
         ("resource_absent", {"resource": "crew"}, "unknown resource"),
         ("operation_pinned", {"job": "J1", "operation": "a", "machine": "M1"}, "has started"),
         ("operation_pinned", {"job": "J1", "operation": "b", "machine": "M1"}, "only M2 can do"),

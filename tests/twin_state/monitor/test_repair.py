@@ -84,6 +84,14 @@ def test_no_job_passes_a_waiting_one_in_a_permutation_shop():
     assert desk.view["orders"]["J2"]["waiting"] == "b waits: J1 must go first on M2"
 
 
+@pytest.mark.parametrize(("last", "planned"), [("M3", ["J1/a", "J2/a"]), ("M1", [])])
+def test_jobs_enter_a_broken_line_only_if_none_could_overtake_another(last, planned):
+    jobs = (job(name, {"M1": 5}, {"M2": 5}, {last: 5}) for name in ("J1", "J2"))
+    desk = Desk(shop(*jobs, machines=["M1", "M2", "M3"], permutation=True))
+    desk.tell("machine_down", machine="M2")
+    assert list(desk.plan) == planned
+
+
 @pytest.mark.parametrize(("duration", "expected"), [(20, ("M1", 20, 25)), (None, None)])
 def test_an_absent_operator_holds_the_work_that_needs_one(duration, expected):
     machines = [{"id": "M1", "needs": {"crew": 1}}, "M2"]

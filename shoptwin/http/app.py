@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import TypeAdapter
 from starlette.requests import ClientDisconnect
 
-from shoptwin.http import page, room, sheets, shop, status, stream
+from shoptwin.http import foresight, page, room, sheets, shop, status, stream
 from shoptwin.http.access import json_response
 from shoptwin.http.guard import Guard
 from shoptwin.http.users import User
@@ -20,7 +20,9 @@ from twin_state.events import Event
 from twin_state.log.store import StorageError
 from twin_state.model.errors import InputError
 
-ROUTERS: list[APIRouter] = [part.router for part in (status, shop, stream, room, sheets, page)]
+ROUTERS: list[APIRouter] = [
+    part.router for part in (status, shop, stream, room, sheets, foresight, page)
+]
 
 
 def create_app(live: LiveTwin, users: Sequence[User] = ()) -> FastAPI:

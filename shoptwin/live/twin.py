@@ -16,6 +16,7 @@ from gateway.mqtt.client import TwinClient
 from gateway.mqtt.topics import Topics
 from gateway.mqtt.url import BrokerUrl
 from optimizer.service import LocalOptimizer, OptimizerClient
+from shoptwin.foresight.live import Foresight
 from shoptwin.live.background import Subscriptions, Threads, keep_up, save_snapshot
 from shoptwin.live.control import Control
 from shoptwin.live.core import Core, Listener
@@ -114,6 +115,7 @@ class LiveTwin:
         self._threads.start("subscriptions", self._subscriptions.run)
         self._start_history()  # First, so that upkeep deletes nothing that it has yet to send.
         self._threads.start("upkeep", partial(keep_up, core, self._retention_ms))
+        self.foresight = stack.enter_context(Foresight(self))
         if self._sources is not None:
             self._start_sources(self._sources, publisher, stack)
 

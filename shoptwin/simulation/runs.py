@@ -17,6 +17,7 @@ from simulators.report import Report, measure
 from simulators.scenario.check import check_scenario
 from simulators.scenario.model import Scenario
 from simulators.virtual import VirtualRun
+from twin_state.foresight.durations.advice import Advisor
 from twin_state.model.errors import InputError
 from twin_state.model.shop import Shop
 from twin_state.model.spec import ShopSpec
@@ -34,7 +35,8 @@ def read_scenario(path: Path | None, seed: int | None, spec: ShopSpec, shop: Sho
 
 
 def run_virtual(spec: ShopSpec, scenario: Scenario, zero: datetime) -> Report:
-    run = VirtualRun(spec, scenario, counted_solver(), zero=zero)
+    advisor = Advisor() if spec.policy.learn else None
+    run = VirtualRun(spec, scenario, counted_solver(), zero=zero, advisor=advisor)
     try:
         return run.run()
     except (PhysicsError, RunError) as error:

@@ -39,7 +39,12 @@ def _check_target(folder: Path, target: Path) -> None:
 
 
 def _copy(source: sqlite3.Connection, folder: Path, copy: Path) -> None:
-    shutil.copytree(folder, copy, ignore=lambda at, _: _LEFT_OUT if Path(at) == folder else ())
+    def left_out(at: str, names: list[str]) -> set[str]:
+        # A file that is being written is about to be renamed.
+        passing = {name for name in names if name.endswith(".tmp")}
+        return _LEFT_OUT | passing if Path(at) == folder else set()
+
+    shutil.copytree(folder, copy, ignore=left_out)
     copy.chmod(copy.stat().st_mode | 0o700)
     with closing(connect(copy / FILE_NAME, "mode=rwc")) as database:
         source.backup(database)

@@ -3,7 +3,9 @@
 import csv
 import io
 import re
+from collections.abc import Set
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 from shoptwin.files.limits import MAX_VALUES
@@ -17,9 +19,9 @@ _AS_TEXT = re.compile(r'="([^"]*)"')  # How exports stop Excel from making 7 of 
 _SAMPLE = 50_000
 
 
-def read_csv(text: Text, title: str) -> Sheet:
+def read_csv(text: Text, title: str, known: Set[str] = KNOWN_HEADINGS) -> Sheet:
     declared = _DECLARED.match(text.content)
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _headings(text, d))
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=partial(_headings, text, known))
     if text.content.count(delimiter) + text.content.count("\n") > MAX_VALUES:
         raise text.error(f"a file may hold {MAX_VALUES:,} cells at most", 1)
     sheet = Sheet(text.name, title, [], delimiter)
@@ -47,12 +49,12 @@ def _value(field: str) -> str:
     return match[1].strip() if match else text
 
 
-def _headings(text: Text, delimiter: str) -> int:
+def _headings(text: Text, known: Set[str], delimiter: str) -> int:
     """Return the most headings that any one of the first rows has with this delimiter."""
     most = 0
     with suppress(csv.Error):
         rows = csv.reader(io.StringIO(text.content[:_SAMPLE]), **_dialect(delimiter))
         for row in islice(filter(any, rows), HEADER_ROWS):
             whole = [field for field in row if not any(mark in field for mark in ";\t|")]
-            most = max(most, len({heading_key(field) for field in whole} & KNOWN_HEADINGS))
+            most = max(most, len({heading_key(field) for field in whole} & known))
     return most

@@ -21,7 +21,8 @@ _WITH_UNIT = re.compile(rf"(.*\d) ?({'|'.join(UNIT_SECONDS)})", re.IGNORECASE)
 _ELAPSED = re.compile(r"([0-9]{1,6}):([0-5][0-9]):([0-5][0-9])")
 _SERIAL_DAYS = (43_831, 54_789)  # The years 2020 to 2049, as spreadsheets count days.
 _NUMERIC = ("Time", "Setup", "Cost", "Quality", "Quantity", "Priority", "Busy kW", "Idle kW")
-_DATED = ("Release", "Due", "Start", "End", "Value")
+_LOGGED = ("Planned", "Downtime")
+_DATED = ("Release", "Due", "Start", "End", "Value", "Date")
 
 
 class Value(NamedTuple):
@@ -41,12 +42,15 @@ class Conventions:
     unit_s: int = 60
     decimal_mark: str | None = None
     date_order: str | None = None
+    set_decimal_mark: str = "set Decimal mark in the Shop table"
+    set_date_order: str = "set Date order in the Shop table"
     _marks: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     _orders: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
 
     def learn(self, tables: Iterable[Table]) -> None:
         for table in tables:
-            self._marks[table.sheet.file] |= _proved(table, _NUMERIC + _DATED, numerals.readings)
+            numeric = _NUMERIC + _LOGGED + _DATED
+            self._marks[table.sheet.file] |= _proved(table, numeric, numerals.readings)
             self._orders[table.sheet.file] |= _proved(table, _DATED, dates.readings)
 
     def decimal_marks(self, table: Table) -> set[str]:
@@ -153,7 +157,7 @@ class Row:
             return usual
         raise self.cell(name).error(
             f"{text!r} could be {low:g} or {high:g}; write it without a thousands separator and "
-            "with other than three decimals, or set Decimal mark in the Shop table"
+            f"with other than three decimals, or {self.conventions.set_decimal_mark}"
         )
 
     def _duration(self, raw: Any, name: str) -> float:
@@ -209,7 +213,7 @@ class Row:
         raise self.cell(name).error(
             f"{text!r} could be {found[dates.DAY_FIRST]:%d %B %Y} or "
             f"{found[dates.MONTH_FIRST]:%d %B %Y}; write it as year-month-day, "
-            "or set Date order in the Shop table"
+            f"or {self.conventions.set_date_order}"
         )
 
     def _clock(self, raw: Any, name: str) -> str:

@@ -1,0 +1,1 @@
+"""Learns how long work really takes from work that is finished."""

@@ -69,13 +69,13 @@ def read_streams(data: bytes) -> Streams:
 def read_recording(lines: Iterable[str]) -> Iterator[list[Observation]]:
     """Yield each line `time|key|value|key|value...`. Lines without a time are commands."""
     for line in lines:
-        time, *fields = line.strip().split("|")
+        time, *fields = (field.strip() for field in line.split("|"))
         if (stamp := _stamp(time)) is None:
             continue
         together, place = [], 0
         while place + 1 < len(fields):
             device, _, key = fields[place].rpartition(":")
-            text = fields[place + 1].strip()
+            text = fields[place + 1]
             condition = text.upper() in (*_LEVELS, "UNAVAILABLE") and len(fields) == 6
             code = fields[2] if condition and place == 0 and not _is_pairs(fields) else None
             together.append(Observation(device, (key,), text, stamp, code))

@@ -16,7 +16,7 @@ RECORDING = """\
 2016-01-01T00:00:00Z|execution|UNAVAILABLE
 2016-10-06T10:00:00.5Z|mode|AUTOMATIC|execution|ACTIVE|line|7
 2016-10-06T10:01:00.5Z|system|Fault|433|||execution
-2016-10-06T10:03:00.5Z|execution|READY
+2016-10-06T10:03:00.5Z | execution | READY
 2016-10-06T10:04:00.5Z|system|Normal||||
 2016-10-06T10:05:00.5Z|execution|STOPPED
 """

@@ -70,6 +70,8 @@ class EmbeddedBroker:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        if not self._listen.tls and not is_loopback(self._listen.host):
+            _log.warning("passwords reach %s unencrypted: use mqtts://", self._listen)
         self._listener = threading.Thread(target=self._listen_to_output, daemon=True)
         self._listener.start()
         try:

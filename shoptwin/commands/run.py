@@ -1,7 +1,10 @@
 """`shoptwin run`: the live twin."""
 
+import gc
 import logging
+import os
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -13,6 +16,7 @@ from twin_state.model.errors import InputError
 if TYPE_CHECKING:
     from gateway.mqtt.url import BrokerUrl
     from gateway.sources import SourcesSpec
+    from optimizer.service.fallback import FallbackOptimizer
     from twin_state.model.spec import ShopSpec
 
 
@@ -59,6 +63,9 @@ def command(
     influx: Annotated[
         str | None, _option("URL", "Send history to http://HOST:8086?db=NAME or ?org=O&bucket=B.")
     ] = None,
+    optimizer: Annotated[
+        str | None, _option("URL", "A `shoptwin optimizer` to search on while it answers.")
+    ] = None,
     log_format: Annotated[
         Literal["auto", "text", "json"], typer.Option(help="auto is text on a terminal.")
     ] = "auto",
@@ -69,7 +76,7 @@ def command(
     """Follow a shop live, and keep its machines supplied with a plan."""
     from shoptwin.live.signals import until_stopped
 
-    with until_stopped():
+    with until_stopped(), ExitStack() as stack:
         from gateway.history.target import InfluxTarget
         from gateway.mqtt.url import BrokerUrl
         from shoptwin.http.address import HttpAddress
@@ -89,6 +96,7 @@ def command(
         secrets = [url.password if url else None, *(user.password for user in people)]
         history = InfluxTarget.parse(influx) if influx else None
         configure_logs(log_format, log_level, [*secrets, history.secret if history else None])
+        remote = stack.enter_context(_remote_optimizer(optimizer)) if optimizer else None
         live = LiveTwin(
             spec,
             data or default_folder(spec.id),
@@ -99,13 +107,17 @@ def command(
             sources=_read_sources(sources, spec) if sources else None,
             retention_days=retention,
             influx=history,
+            optimizer=remote,
         )
         log = logging.getLogger("shoptwin.twin")
         with live, HttpServer(live, address, users=people, cert=tls_cert, key=tls_key) as server:
+            if remote:
+                live.report("remote optimizer", "optimizer", remote.remote_health)
             facts = {"shop": spec.id, "http": server.url, "broker": str(live.broker)}
             facts["data"] = str(live.data_dir)
             text = "shop %s is live at %s; broker %s; data in %s"
             log.info(text, *facts.values(), extra={"facts": facts})
+            gc.freeze()  # Else each full collection walks all modules, and stalls a repair.
             while live.failure is None:
                 time.sleep(0.5)
             raise live.failure
@@ -127,6 +139,13 @@ def _read_sources(path: Path, spec: "ShopSpec") -> "SourcesSpec":
 
     machines = [machine.id for machine in spec.machines]
     return read_model(path, SourcesSpec, lambda sources: sources.check(machines)).beside(path)
+
+
+def _remote_optimizer(address: str) -> "FallbackOptimizer":
+    from optimizer.service.fallback import FallbackOptimizer
+    from optimizer.service.remote import TOKEN_VARIABLE, RemoteOptimizer
+
+    return FallbackOptimizer(RemoteOptimizer(address, os.environ.get(TOKEN_VARIABLE, "").strip()))
 
 
 def _listen_address(listen: str | None, cert: Path | None, key: Path | None) -> "BrokerUrl":

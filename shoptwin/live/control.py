@@ -16,6 +16,7 @@ _log = logging.getLogger("shoptwin.twin")
 _IDLE_S = 0.5  # Telemetry wakes nobody, so sensor limits are looked at this often.
 _SHORTEST_S = 0.001
 _AFTER_FAULT_S = 1
+_HEAD_START_S = 0.015
 
 
 class Control:
@@ -26,6 +27,7 @@ class Control:
         self._core, self._planner, self._publisher = core, planner, publisher
         self._search: Search | None = None
         self._rebuilds = 0
+        self._put_off = False
         core.listeners.append(self._journal)
 
     def run(self, stopping: threading.Event) -> None:
@@ -55,15 +57,27 @@ class Control:
         if ledger.rebuilds != self._rebuilds:
             self._rebuilds = ledger.rebuilds
             self._ask(None)
-        if self._search and self._search.over:
-            self._settle(now, search=False)  # The answer is judged against the repaired plan.
-            self._consider(self._search, now)
-        self._settle(now, search=self._planner.ready.is_set())
+        self._settle(now, search=False)
+        repaired = ledger.twin.version != version
+        # Preparing a search takes as long as the repair did, so the new plan goes out first.
+        self._put_off = repaired and not self._put_off
+        if not self._put_off:
+            self._attend_to_search(now)
         wait_s = min(self._publisher.publish(), _IDLE_S)
-        if ledger.twin.version != version:
+        if repaired:
             core.metrics.repair.observe(time.perf_counter() - began)
+        if self._put_off:
+            return _HEAD_START_S
         due = ledger.twin.next_review(now)
         return wait_s if due is None else min(wait_s, core.clock.seconds_until(due))
+
+    def _attend_to_search(self, now: int) -> None:
+        version = self._core.ledger.twin.version
+        if self._search and self._search.over:
+            self._consider(self._search, now)
+        switched = self._core.ledger.twin.version != version
+        self._settle(now, search=self._planner.ready.is_set() and not switched)
+        self._put_off = switched
 
     def _settle(self, now: int, *, search: bool) -> None:
         pending = self._search.ticket if self._search else None

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
-from gateway.mqtt.clock import ShopClock
+from gateway.mqtt.clock import ShopClock, wall_ms
 from shoptwin.live.metrics import Metrics
 from twin_state.log.history import Rejected
 from twin_state.log.ledger import Arrival, Ledger, Outcome
 from twin_state.log.store import EXPIRING, StorageError
+from twin_state.model.timebase import FOREVER
 from twin_state.twin import Record, Twin
 
 T = TypeVar("T")
@@ -31,13 +32,13 @@ class Core:
         self.news = threading.Event()  # Set when the monitor has something to look at.
         self.listeners: list[Listener] = []
         self.disk_fault: str | None = None
-        self._latest = ledger.log.totals.at
+        self._latest = ledger.log.totals.at if ledger.log.totals.head else -FOREVER
         self._probe_at = self._complain_at = 0.0
         self._unreported = 0
 
     def now(self) -> int:
-        """Return shop time, which never runs backwards even if the computer's clock does."""
-        return max(self._latest, self.clock.now())
+        """Return shop time: negative before time zero, and never running backwards."""
+        return max(self._latest, self.clock.to_shop(wall_ms()))
 
     def read(self, look: Callable[[Twin, int], T]) -> T:
         with self.lock:

@@ -24,7 +24,7 @@ class Metrics:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.commit = self._timer("commit", "Folding and storing one batch of events.", _QUICK_S)
-        self.repair = self._timer("repair", "A review that changed the plan.", _QUICK_S)
+        self.repair = self._timer("repair", "A review that repaired the plan.", _QUICK_S)
         self.search = self._timer("search", "A search, as the twin waited for it.", _SLOW_S)
         self.decisions = Counter(
             "shoptwin_decisions", "Decisions about the plan.", ["outcome"], registry=registry

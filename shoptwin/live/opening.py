@@ -39,7 +39,7 @@ def open_ledger(log: EventLog, spec: ShopSpec, speed: float | None) -> tuple[Led
         clock = ShopClock(clock.zero, speed, round(wall_ms()), shop_ms)
     ledger = Ledger(log, clock.speed)
     if spec != ledger.twin.spec:
-        _adopt_edits(ledger, spec, max(clock.now(), log.totals.at))
+        _adopt_edits(ledger, spec, max(clock.to_shop(wall_ms()), log.totals.at))
     if clock != stored:
         log.set_meta({"clock": clock.to_json()})
     return ledger, clock
@@ -52,7 +52,10 @@ def _first_clock(spec: ShopSpec, speed: float) -> ShopClock:
     if speed != 1:
         return ShopClock(zero, speed, started_ms)
     if zero > started:
-        _log.warning("the shop's clock stands at time zero until its start, %s", zero.isoformat())
+        _log.warning(
+            "no work is released before the shop's start, %s; --speed begins there at once",
+            zero.isoformat(),
+        )
     return ShopClock(zero, 1, round(zero.timestamp() * 1000))
 
 

@@ -131,7 +131,7 @@ class EventLog:
             old = self.totals
             new = old._replace(
                 head=old.head + len(rows),
-                at=max(old.at, rows[-1].at) if rows else old.at,
+                at=rows[-1].at if rows else old.at,
                 accepted=old.accepted + sum(row.id is not None for row in rows),
                 duplicate=old.duplicate + duplicates,
                 rejected=old.rejected + len(rejected),

@@ -3,6 +3,7 @@ import logging
 import queue
 import threading
 import time
+from datetime import date, timedelta
 
 import pytest
 
@@ -95,6 +96,16 @@ def test_a_restart_keeps_time_zero_and_time_never_runs_back(tmp_path):
 def test_a_start_in_the_file_is_time_zero(tmp_path):
     with live_twin(tmp_path, cell_spec(start="2020-01-06 06:00")) as live:
         assert live.now() == pytest.approx((time.time() - 1578290400) * 1000, abs=60_000)
+
+
+def test_no_work_is_released_before_a_start_in_the_future(tmp_path):
+    spec = cell_spec(start=(date.today() + timedelta(days=9)).isoformat())
+    for _ in ("first start", "restart"):
+        with live_twin(tmp_path, spec) as live:
+            assert live.submit([reading()])[0].status == "accepted"
+            queues = live.read(lambda twin, now: twin.queues(now)).values()
+            assert {entry["ready"] for each in queues for entry in each["operations"]} == {False}
+            assert live.state()["now"] < 0 and live.not_ready() == []
 
 
 def test_an_edited_shop_is_followed_and_another_shop_is_refused(tmp_path):

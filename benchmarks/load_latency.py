@@ -1,0 +1,128 @@
+"""From publishing `machine_down` to receiving the new plan, against `shoptwin run`."""
+
+import itertools
+import json
+import multiprocessing
+import queue
+import socket
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.generated import generated_shop
+from benchmarks.load_traffic import send_steadily
+from gateway.mqtt.topics import Topics
+from tests.support.mosquitto import Mosquitto
+from tests.support.runtime import Peer, TwinProcess
+from tests.support.waiting import wait_until
+
+_RATE = 5_000
+_SEARCHES = 6
+_SHOP = generated_shop(500, rules=("setups", "transport", "due"))
+_MACHINES = [machine.id for machine in _SHOP.machines]
+_TOPICS = Topics(_SHOP.id)
+
+
+class _Floor:
+    """Breaks and mends the machines in turn, and notes when each answer arrives."""
+
+    def __init__(self, peer: Peer, twin: TwinProcess) -> None:
+        self._peer, self._twin = peer, twin
+        self._machines = itertools.cycle(_MACHINES)
+        self._heard: queue.Queue[tuple[float, str, bytes]] = queue.Queue()
+        peer.client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        peer.client.on_message = lambda _, __, it: self._heard.put(
+            (time.time(), it.topic, it.payload)
+        )
+
+    def breakdown(self, *, await_search: bool) -> tuple[float, float]:
+        """Return the milliseconds to the repaired plan, and to the search's verdict."""
+        machine = next(self._machines)
+        sent = self._send("machine_down", machine, repair=120)
+        repaired = searched = self._plan_after(machine, down=True)
+        if await_search:
+            searched = wait_until(lambda: self._verdict_after(repaired), "the search")
+        self._send("machine_up", machine)
+        self._plan_after(machine, down=False)
+        time.sleep(0.03)
+        return 1000 * (repaired - sent), 1000 * (searched - sent)
+
+    def _send(self, kind: str, machine: str, **more: Any) -> float:
+        sent = time.time()
+        event = {"type": kind, "id": str(uuid.uuid4()), "machine": machine, **more}
+        self._peer.send(event, _TOPICS.events("floor"))
+        return sent
+
+    def _plan_after(self, machine: str, *, down: bool) -> float:
+        """The machine's queue says which version knows of the event; the plan follows it."""
+        version = None
+        while True:
+            arrived, topic, payload = self._heard.get(timeout=60)
+            if topic == _TOPICS.queue(machine) and version is None:
+                told = json.loads(payload)
+                version = told["version"] if told["down"] == down else None
+            elif topic == _TOPICS.plan and version and json.loads(payload)["version"] >= version:
+                return arrived
+
+    def _verdict_after(self, moment: float) -> float | None:
+        for line in map(json.loads, self._twin.lines[-10:]):
+            logged = datetime.fromisoformat(line["time"]).timestamp()
+            if line.get("outcome") in ("switched", "kept") and logged > moment:
+                return logged
+        return None
+
+
+@contextmanager
+def _traffic(port: int, rate: int) -> Iterator[None]:
+    if not rate:
+        yield
+        return
+    spawning = multiprocessing.get_context("spawn")
+    stop = spawning.Event()
+    arguments = (port, _TOPICS.events("sensors"), _MACHINES, rate, stop)
+    process = spawning.Process(target=send_steadily, args=arguments, daemon=True)
+    process.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        process.join()
+
+
+def _row(floor: _Floor, twin: TwinProcess, samples: int) -> dict[str, Any]:
+    began, before = time.perf_counter(), twin.accepted()
+    repairs = [floor.breakdown(await_search=False)[0] for _ in range(samples)]
+    searches = [floor.breakdown(await_search=True)[1] for _ in range(min(_SEARCHES, samples // 5))]
+    return {
+        "events/s taken": round((twin.accepted() - before) / (time.perf_counter() - began)),
+        "breakdowns": samples,
+        "repaired p50": float(np.percentile(repairs, 50)),
+        "repaired p99": float(np.percentile(repairs, 99)),
+        "optimised p50": float(np.median(searches)),
+        "optimised max": max(searches),
+    }
+
+
+def measure(folder: Path, samples: int) -> list[dict[str, Any]]:
+    """The optimizer searches all the while, with its default limit of one second."""
+    rows, shop = [], _SHOP.model_dump(mode="json", exclude_defaults=True)
+    settings = ("allow_anonymous true", "max_inflight_messages 1000")
+    with (
+        Mosquitto(folder / "latency-broker", settings) as broker,
+        TwinProcess(folder / "latency", "--broker", broker.url, shop=shop) as twin,
+        Peer(broker.url, [_TOPICS.plan, _TOPICS.all_queues]) as peer,
+    ):
+        wait_until(lambda: '"switched"' in twin.log, "the first search", timeout_s=600)
+        floor = _Floor(peer, twin)
+        for rate in (0, _RATE):
+            goal = twin.accepted() + rate
+            with _traffic(broker.port, rate):
+                wait_until(lambda goal=goal: twin.accepted() >= goal, "the telemetry")
+                rows.append({"telemetry/s": rate, **_row(floor, twin, samples)})
+    return rows

@@ -1,4 +1,4 @@
-"""Time and memory from 1,000 to 10,000 operations, and how well `shoptwin solve` keeps its limit."""
+"""Time and memory from 1,000 to 10,000 operations, and how `shoptwin solve` keeps its limit."""
 
 import subprocess
 import sys

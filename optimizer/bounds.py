@@ -9,8 +9,8 @@ import numpy as np
 from twin_state.model.problem import Problem
 from twin_state.model.shop import Job
 
-_ROUNDS = 120
-_EFFORT = 1_000_000
+_ROUNDS = 80
+_EFFORT = 500_000
 """How many choices the pricing of machines may look at in all its rounds."""
 
 
@@ -124,41 +124,68 @@ def _with_machines(by_jobs: Relaxation, steps: list[_Step], free: np.ndarray) ->
     # A machine might stay unused, and then only what is known already holds for it.
     idle = np.minimum(np.maximum(lead_in, free) + lead_out, known)
     idle[np.bincount(machines, times, len(free)) == 0] = 0
-    mean, prices = _best_prices(machines, times, np.array(sizes), idle, known)
+    groups = _groups(machines, np.array(sizes), len(free))
+    means, prices = _best_prices(machines, times, np.array(sizes), idle, groups, known)
+    mean, unused = float(means.max()), float((prices * idle)[groups == means.argmax()].sum())
+    # Time in a group with room to spare is worth much less.
+    prices = prices * np.bincount(groups)[groups] * ((means[groups] + 1) / (mean + 1)) ** 8
     only = (np.repeat(sizes, sizes) == 1) & (times > 0)
     starts = np.maximum(heads, free[machines])
     alone = _one_machine_bound(machines[only], starts[only], times[only], tails[only])
     # Without the rules left out, the best plan's times are sums of these numbers.
     grid = int(np.gcd.reduce(np.concatenate([free, times, heads]))) or 1
     rounded = math.ceil(mean * (1 - 1e-12) / grid) * grid if mean > known * (1 + 1e-12) else 0
-    unused = float(prices @ idle)
-    return Relaxation(max(known, alone, rounded), by_jobs.tardiness, prices, mean - unused, unused)
+    return Relaxation(
+        max(known, alone, rounded), by_jobs.tardiness, prices / prices.sum(), mean - unused, unused
+    )
+
+
+def _groups(machines: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    """Number the machines so that those that can share work, even through others, are one group."""
+    groups = np.arange(count)
+    while True:
+        lowest = np.minimum.reduceat(groups[machines], np.cumsum(sizes) - sizes)
+        joined = groups.copy()
+        np.minimum.at(joined, machines, np.repeat(lowest, sizes))
+        if (joined == groups).all():
+            return np.unique(groups, return_inverse=True)[1]
+        groups = joined[joined]
 
 
 def _best_prices(
-    machines: np.ndarray, times: np.ndarray, sizes: np.ndarray, idle: np.ndarray, known: int
-) -> tuple[float, np.ndarray]:
-    """Raise the prices of overloaded machines round by round, and return the best of them."""
+    machines: np.ndarray,
+    times: np.ndarray,
+    sizes: np.ndarray,
+    idle: np.ndarray,
+    groups: np.ndarray,
+    known: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Raise the prices of overloaded machines round by round.
+
+    Return each group's highest mean, and the prices for those, which add up to 1 in each group.
+    """
     firsts = np.cumsum(sizes) - sizes
-    prices = np.full(len(idle), 1 / len(idle))
-    best = (0.0, prices)
-    rounds = min(max(_EFFORT // len(times), 2), _ROUNDS)
-    for done in range(rounds):
-        costs = prices[machines] * times
+    group_of = groups[machines[firsts]]
+    prices = best_prices = 1 / np.bincount(groups)[groups]
+    best = np.zeros(groups.max() + 1)
+    for done in range(min(max(_EFFORT // len(times), 2), _ROUNDS)):
+        costs = prices[machines] * times + 1e-9
         least = np.minimum.reduceat(costs, firsts)
-        mean = float(least.sum() + prices @ idle)
-        if mean > best[0]:
-            best = (mean, prices)
+        means = np.bincount(group_of, least - 1e-9, len(best)) + np.bincount(groups, prices * idle)
+        best, best_prices = (
+            np.maximum(best, means),
+            np.where((means > best)[groups], prices, best_prices),
+        )
         # Sharing an operation among nearly equal choices keeps the prices from swinging.
-        shares = ((np.repeat(least, sizes) + 1e-9) / (costs + 1e-9)) ** (8 + done // 2)
+        shares = (np.repeat(least, sizes) / costs) ** (8 + done // 2)
         shares /= np.repeat(np.add.reduceat(shares, firsts), sizes)
         loads = idle + np.bincount(machines, shares * times, len(idle))
-        if loads.max() <= 1.001 * best[0] or (done >= _ROUNDS // 4 and loads.max() <= known):
+        if loads.max() <= 1.001 * best.max() or (done >= _ROUNDS // 4 and loads.max() <= known):
             break  # No prices can prove more than a way to share the work achieves.
-        excess = np.clip(loads / max(prices @ loads, 1) - 1, -1, 1)
-        prices = prices * np.exp(excess * 8 / (8 + done / 2))
-        prices /= prices.sum()
-    return best
+        excess = loads / np.maximum(np.bincount(groups, prices * loads), 1)[groups] - 1
+        prices = prices * np.exp(np.minimum(excess, 1) * 8 / (8 + done / 2))
+        prices /= np.bincount(groups, prices)[groups]
+    return best, best_prices
 
 
 def _one_machine_bound(

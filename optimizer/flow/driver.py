@@ -12,7 +12,7 @@ from optimizer.flow.greedy import BEST, CURRENT, STATE, iterate
 from optimizer.flow.insertion import Line
 from optimizer.flow.timetable import Timetable, has_setups, leading_jobs, line_of, open_jobs
 from optimizer.rng import new_state
-from optimizer.tabu.layout import changeover_table
+from optimizer.tabu.layout import MOST_CHANGEOVERS, changeover_table
 from optimizer.tabu.punctual import leaving_time_to_finish, no_collections
 from optimizer.tabu.records import NEVER
 from optimizer.tabu.stages import NEAR_EQUAL
@@ -23,7 +23,6 @@ from twin_state.model.problem import Problem
 from twin_state.model.search import Request, Result
 from twin_state.model.shop import Job, Machine
 
-_MOST_CHANGEOVERS = 20_000_000
 _QUICK_NEH = 5_000_000  # Jobs squared times machines that take a few milliseconds.
 _REMOVALS = 4  # Jobs taken out at a time, or up to two more.
 _TEMPERATURE = 0.03  # As a share of the mean operation.
@@ -38,7 +37,7 @@ def supports(problem: Problem, goal: Goal | None) -> bool:
     if line is None:
         return False
     families = len({job.family for job in problem.shop.jobs.values()})
-    return families**2 * len(line) <= _MOST_CHANGEOVERS or not has_setups(problem)
+    return families**2 * len(line) <= MOST_CHANGEOVERS or not has_setups(problem)
 
 
 def warm_up(problem: Problem, goal: Goal | None = None) -> None:
@@ -138,7 +137,7 @@ def _race(chains: list[_Chain], budget: Budget, tell: Callable[[int], None]) -> 
 
 def _start_from(chain: _Chain, plan: Plan, jobs: list[Job]) -> None:
     chain.sequences[:] = np.argsort([plan.by_job[job.id][0].start for job in jobs], kind="stable")
-    chain.state["size"] = len(jobs) - 1
+    chain.state["placed"] = len(jobs) - 1
 
 
 def _steadier(problem: Problem, plan: Plan, warm: Plan | None) -> Plan:

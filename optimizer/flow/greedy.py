@@ -1,6 +1,6 @@
 """Iterated greedy (Ruiz and Stützle 2007), one insertion at a time so that it can stop anywhere.
 
-The first `size` jobs of the sequence are placed, and the others wait their turn. Starting with
+The first jobs of the sequence are placed, and the others wait their turn. Starting with
 none placed is the NEH heuristic.
 """
 
@@ -15,11 +15,12 @@ from optimizer.flow.insertion import (
 )
 from optimizer.jit import inner, kernel
 from optimizer.rng import below, uniform
+from optimizer.tabu.records import Table
 
 # `heads` and `tails` count the jobs at either end for which those tables are up to date, `cursor`
 # is the next job to move, and `failures` is how many moves in a row have gained nothing.
 _COUNTS = (
-    "size",
+    "placed",
     "heads",
     "tails",
     "cursor",
@@ -51,18 +52,18 @@ def iterate(
     for step in range(steps):
         if state.best <= state.goal:
             return step
-        if state.size == jobs and state.failures >= jobs:
+        if state.placed == jobs and state.failures >= jobs:
             _accept(sequences, state, rng)
             for _ in range(min(state.removals + below(rng, 3), jobs)):
-                _remove(sequence, state, below(rng, state.size))
-        improving = state.size == jobs
+                _remove(sequence, state, below(rng, state.placed))
+        improving = state.placed == jobs
         if improving:
             state.cursor = (state.cursor + 1) % jobs
             _remove(sequence, state, state.cursor)
         span = _insert(line, sequence, heads, tails, scratch, state, rng)
         state.failures = state.failures + 1 if improving and span >= state.span else 0
         state.span = span
-        if state.size == jobs and span < state.best:
+        if state.placed == jobs and span < state.best:
             state.best = span
             _copy(sequence, sequences[BEST])
     return steps
@@ -75,7 +76,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @inner
-def _accept(sequences: np.ndarray, state: np.record, rng: np.ndarray) -> None:
+def _accept(sequences: np.ndarray, state: Table, rng: np.ndarray) -> None:
     """Keep this local optimum, by chance even if it is worse, or go back to the one before."""
     if state.span - state.kept <= -state.temperature * np.log(uniform(rng)):
         state.kept = state.span
@@ -86,14 +87,14 @@ def _accept(sequences: np.ndarray, state: np.record, rng: np.ndarray) -> None:
 
 
 @inner
-def _remove(sequence: np.ndarray, state: np.record, place: int) -> None:
-    state.size -= 1
+def _remove(sequence: np.ndarray, state: Table, place: int) -> None:
+    state.placed -= 1
     job = sequence[place]
-    for later in range(place, state.size):
+    for later in range(place, state.placed):
         sequence[later] = sequence[later + 1]
-    sequence[state.size] = job
+    sequence[state.placed] = job
     state.heads = min(state.heads, place)
-    state.tails = min(state.tails, max(state.size - place - 1, 0))
+    state.tails = min(state.tails, max(state.placed - place - 1, 0))
 
 
 @inner
@@ -103,11 +104,11 @@ def _insert(
     heads: np.ndarray,
     tails: np.ndarray,
     scratch: np.ndarray,
-    state: np.record,
+    state: Table,
     rng: np.ndarray,
 ) -> int:
     """Put the first waiting job at one of its best places, and return the makespan."""
-    size = state.size
+    size = state.placed
     job, spans = sequence[size], scratch[0, : size + 1]
     update_heads(line, sequence, heads, state.heads, size)
     update_tails(line, sequence, tails, state.tails, size)
@@ -125,5 +126,5 @@ def _insert(
     for place in range(size, chosen, -1):
         sequence[place] = sequence[place - 1]
     sequence[chosen] = job
-    state.size, state.heads, state.tails = size + 1, chosen, max(size - chosen - 1, 0)
+    state.placed, state.heads, state.tails = size + 1, chosen, max(size - chosen - 1, 0)
     return least

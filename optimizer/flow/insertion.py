@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.jit import inlined
+from optimizer.tabu.records import signed, unsigned
 
 
 class Line(NamedTuple):
@@ -32,7 +33,7 @@ def _setup(line: Line, before: int, job: int, machine: int) -> int:
 
 @inlined
 def _family_before(line: Line, sequence: np.ndarray, place: int) -> int:
-    return np.int64(line.families[sequence[place - 1]]) if place > 0 else 0
+    return signed(line.families[sequence[place - 1]]) if place > 0 else 0
 
 
 @inlined
@@ -74,21 +75,21 @@ def update_tails(
         if len(line.families):
             before = _family_before(line, sequence, place)
             for back in range(machines):
-                k = np.uint32(machines - 1 - back)
+                k = unsigned(machines - 1 - back)
                 setup = _setup(line, before, job, k)
                 way = max(way, tails[k, column + 1]) + times[k]
                 tails[k, column] = way + setup
                 way += line.attached[k] * setup
         elif line.blocking:
             for back in range(machines):
-                k = np.uint32(machines - 1 - back)
+                k = unsigned(machines - 1 - back)
                 way = max(way, tails[k, column + 1])
                 tails[k + 1, column] = way
                 way += times[k]
             tails[0, column] = way
         else:
             for back in range(machines):
-                k = np.uint32(machines - 1 - back)
+                k = unsigned(machines - 1 - back)
                 way = max(way, tails[k, column + 1]) + times[k]
                 tails[k, column] = way
         tails[machines, column] = max(tails[machines, column + 1], line.releases[job] + way)
@@ -122,7 +123,7 @@ def price_places_with_setups(
     spans: np.ndarray,
 ) -> None:
     """As `price_places`. The job behind gets other setups, so its times are worked out too."""
-    machines, size, family = line.times.shape[1], len(spans) - 1, np.int64(line.families[job])
+    machines, size, family = line.times.shape[1], len(spans) - 1, signed(line.families[job])
     for place in range(size + 1):
         before, end = _family_before(line, sequence, place), line.releases[job]
         last = place == size

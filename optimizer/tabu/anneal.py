@@ -17,7 +17,7 @@ from optimizer.tabu.graph import (
     restore_order,
     unlink,
 )
-from optimizer.tabu.records import Rules, Table
+from optimizer.tabu.records import Rules, Table, signed
 from optimizer.tabu.timing import earliest_end
 
 
@@ -44,13 +44,13 @@ def anneal(
             return step
         op = _pick(nodes, choices, rules, jobs, spare, aims, heat, rng)
         node = nodes[op]
-        was, behind = np.int64(node.choice), np.int64(node.prev)
+        was, behind = signed(node.choice), signed(node.prev)
         option, after = _propose(nodes, choices, first, aims[op], rng, op)
         if after < 0:
             continue
         allowed = -heat.temperature * np.log(uniform(rng))
         cost = choices[option].bias - choices[was].bias
-        old_next = np.int64(node.next)
+        old_next = signed(node.next)
         _move(nodes, choices, rules, order, spare, op, option, after)
         changed, shift = _spread(
             nodes, choices, rules, order, aims, changes, heat, op, old_next, allowed - cost
@@ -90,10 +90,10 @@ def _pick(
     count = len(spare)
     if heat.per_tardiness + heat.per_makespan > 0 and below(rng, 2) == 0:
         for _ in range(8):
-            last = np.int64(nodes[count + below(rng, jobs)].job_prev)
+            last = signed(nodes[count + below(rng, jobs)].job_prev)
             if nodes[last].end > aims[last].due or nodes[last].end == heat.makespan:
                 length = critical_path(nodes, choices, rules, spare, last, rng)
-                return np.int64(spare[below(rng, length)])
+                return signed(spare[below(rng, length)])
     return below(rng, count)
 
 
@@ -108,11 +108,11 @@ def _propose(
 ) -> tuple[int, int]:
     """Return a choice and the node to go behind, or -1 for that if the draw makes no sense."""
     node, count = nodes[op], len(first) - 1
-    option = np.int64(node.choice)
+    option = signed(node.choice)
     if aim.choice >= 0 and below(rng, 2) == 0:
         option = aim.choice
     elif uniform(rng) < 0.7:
-        option = np.int64(first[op]) + below(rng, np.int64(first[op + 1]) - np.int64(first[op]))
+        option = signed(first[op]) + below(rng, signed(first[op + 1]) - signed(first[op]))
     if option != node.choice:
         earliest = nodes[node.job_prev].end
         latest = node.end if node.job_next >= count else nodes[node.job_next].end
@@ -120,17 +120,17 @@ def _propose(
         after = last_done_by(nodes, choices, count, choices[option], time)
     else:
         forward = below(rng, 2) == 0
-        after = np.int64(node.next if forward else node.prev)
+        after = signed(node.next if forward else node.prev)
         while after < count and below(rng, 2) == 0:
-            further = np.int64(nodes[after].next if forward else nodes[after].prev)
+            further = signed(nodes[after].next if forward else nodes[after].prev)
             if further >= count:
                 break
             after = further
         if after >= count:
             return option, -1
         if not forward:
-            after = np.int64(nodes[after].prev)
-    following = np.int64(nodes[after].next)
+            after = signed(nodes[after].prev)
+    following = signed(nodes[after].next)
     if after < count and not may_follow(nodes, count, node, after):
         return option, -1
     if following < count and not may_precede(nodes, count, node, following):
@@ -174,9 +174,9 @@ def _spread(
     """
     count = len(order)
     rank, last = count, 0
-    for touched in (op, old_next, np.int64(nodes[op].next), np.int64(nodes[op].job_next)):
+    for touched in (op, old_next, signed(nodes[op].next), signed(nodes[op].job_next)):
         if touched < count:
-            place = np.int64(nodes[touched].rank)
+            place = signed(nodes[touched].rank)
             rank, last = min(rank, place), max(last, place)
     changed, cost, hope = 0, 0.0, last
     heat.later = 0.0
@@ -193,7 +193,7 @@ def _spread(
             heat.later += later
             cost += heat.per_tardiness * later
             cost += aim.pull * (abs(end - aim.end) - abs(was - aim.end))
-            reached = max(np.int64(nodes[node.next].rank), np.int64(nodes[node.job_next].rank))
+            reached = max(signed(nodes[node.next].rank), signed(nodes[node.job_next].rank))
             last = max(last, reached)
             if end < was:
                 hope = max(hope, reached)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optimizer.jit import inlined
-from optimizer.tabu.records import NEVER, SPAN, Rules, Table
+from optimizer.tabu.records import NEVER, SPAN, Rules, Table, signed
 from twin_state.model.calendar import Calendar
 
 BUCKETS = 1024
@@ -41,7 +41,7 @@ def tabulate(gaps: np.ndarray, calendars: Sequence[Calendar], now: int, horizon:
 def span_at(rules: Rules, calendar: int, time: int) -> int:
     """Return the first span that does not end before this time."""
     bucket = min(max(time - rules.zero, 0) >> rules.shift, BUCKETS - 1)
-    span = np.int64(rules.buckets[calendar, bucket])
+    span = signed(rules.buckets[calendar, bucket])
     while rules.spans[span].end < time:
         span += 1
     return span

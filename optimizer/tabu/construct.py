@@ -4,7 +4,7 @@ import numpy as np
 
 from optimizer.jit import inlined, kernel
 from optimizer.tabu.graph import link
-from optimizer.tabu.records import Rules, Table
+from optimizer.tabu.records import Rules, Table, signed
 from optimizer.tabu.timing import arrival, earliest_end, finish, setup_between
 
 # Without these limits, a long lane or a long queue would cost its square.
@@ -43,7 +43,7 @@ def construct(
         link(nodes, choices, rules, op, option, after)
         node.end, put_back = earliest_end(nodes, choices, rules, node), 0
         if node.job_next < count:
-            _replace_top(queue, waiting, np.int64(node.job_next), -np.inf)
+            _replace_top(queue, waiting, signed(node.job_next), -np.inf)
         else:
             waiting -= 1
             _replace_top(queue, waiting, queue[waiting].op, queue[waiting].key)
@@ -74,12 +74,12 @@ def _best_gap(
     """Return the choice and node to go behind for the least end plus price, and that start."""
     node, count = nodes[op], len(first) - 1
     least, chosen, place = np.inf, 0, 0
-    for option in range(np.int64(first[op]), np.int64(first[op + 1])):
+    for option in range(signed(first[op]), signed(first[op + 1])):
         choice = choices[option]
         arrives = arrival(nodes, choices, rules, node, choice)
         if arrives + choice.time + prices[option] >= least:
             continue
-        after = np.int64(nodes[choice.lane].prev)
+        after = signed(nodes[choice.lane].prev)
         for _ in range(_GAPS):
             before = nodes[after]
             following = nodes[before.next]
@@ -97,5 +97,5 @@ def _best_gap(
                     least, chosen, place = score, option, after
             if after >= count or before.end <= arrives:
                 break
-            after = np.int64(before.prev)
+            after = signed(before.prev)
     return chosen, place, least - choices[chosen].time

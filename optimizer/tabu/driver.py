@@ -4,7 +4,7 @@ import numpy as np
 
 from optimizer.bounds import relax, time_bounds
 from optimizer.budget import Budget
-from optimizer.tabu.layout import Solution, has_rules, lay_out
+from optimizer.tabu.layout import Solution, changeovers_fit, has_rules, lay_out
 from optimizer.tabu.punctual import leaving_time_to_finish, no_collections
 from optimizer.tabu.records import AIM, NEVER
 from optimizer.tabu.stages import optimise, steady
@@ -36,6 +36,7 @@ def supports(problem: Problem, goal: Goal | None) -> bool:
     operations = [operation for job in shop.jobs.values() for operation in job.operations]
     return (
         all(job.is_chain for job in shop.jobs.values())
+        and changeovers_fit(problem)
         and all(operation.pinned_start is None for operation in operations)
         and not (shop.resources and any(c.needs for o in operations for c in o.choices.values()))
     )

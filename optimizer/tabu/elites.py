@@ -20,6 +20,8 @@ def distance(first: Solution, second: Solution, work: float) -> float:
 
 def admit(pool: list[Elite], new: Elite, size: int, spacing: float, work: float) -> list[Elite]:
     """Return the pool, best first, with the newcomer unless a better one is too near it."""
+    if len(pool) >= size and new.rank > pool[-1].rank:
+        return pool
     near = [distance(new.solution, elite.solution, work) <= spacing for elite in pool]
     if any(close and elite.rank < new.rank for elite, close in zip(pool, near, strict=True)):
         return pool

@@ -4,7 +4,7 @@ import numpy as np
 
 from optimizer.jit import inlined, kernel
 from optimizer.rng import below
-from optimizer.tabu.records import Rules, Table
+from optimizer.tabu.records import Rules, Table, signed
 from optimizer.tabu.timing import arrival, earliest_end, setup_between
 
 _MARKED = 2**32 - 1
@@ -38,9 +38,9 @@ def unlink(nodes: Table, choices: Table, rules: Rules | None, op: int) -> None:
 def load(nodes: Table, choices: Table, rules: Rules | None, order: Table, chosen: Table) -> None:
     """Fill empty lanes with the operations in this order, each on its chosen machine."""
     for rank in range(len(order)):
-        op = np.int64(order[rank])
-        choice = np.int64(chosen[op])
-        link(nodes, choices, rules, op, choice, np.int64(nodes[choices[choice].lane].prev))
+        op = signed(order[rank])
+        choice = signed(chosen[op])
+        link(nodes, choices, rules, op, choice, signed(nodes[choices[choice].lane].prev))
         nodes[op].rank = rank
         nodes[op].end = earliest_end(nodes, choices, rules, nodes[op])
 
@@ -60,11 +60,11 @@ def restore_order(nodes: Table, order: Table, spare: Table, op: int) -> None:
     along whatever depends on it, or whatever it depends on.
     """
     node = nodes[op]
-    rank = np.int64(node.rank)
+    rank = signed(node.rank)
     if node.prev < len(order) and nodes[node.prev].rank > rank:
-        last, step = np.int64(nodes[node.prev].rank), 1
+        last, step = signed(nodes[node.prev].rank), 1
     elif node.next < len(order) and nodes[node.next].rank < rank:
-        last, step = np.int64(nodes[node.next].rank), -1
+        last, step = signed(nodes[node.next].rank), -1
     else:
         return
     node.rank, spare[0], taken = _MARKED, op, 1
@@ -115,7 +115,7 @@ def last_done_by(nodes: Table, choices: Table, count: int, choice: Table, time: 
     while nodes[op].next < count and nodes[nodes[op].next].end <= time:
         op = nodes[op].next
     choice.near = op
-    return np.int64(op)
+    return signed(op)
 
 
 @inlined
@@ -135,5 +135,5 @@ def critical_path(
             break
         if by_lane == by_job:
             by_lane += below(rng, 2)
-        op = np.int64(node.prev if by_lane > by_job else node.job_prev)
+        op = signed(node.prev if by_lane > by_job else node.job_prev)
     return length

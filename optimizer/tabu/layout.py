@@ -15,6 +15,8 @@ from twin_state.model.problem import Holds, Problem
 from twin_state.model.shop import Choice, FamilyTimes, Job, Operation
 from twin_state.model.timebase import DAY_MS
 
+MOST_CHANGEOVERS = 10_000_000
+
 
 class Solution(NamedTuple):
     """Each operation's choice, and a time by which sorting gives the machines' sequences."""
@@ -112,6 +114,18 @@ def has_rules(problem: Problem) -> bool:
             c.setup for j in shop.jobs.values() for o in j.operations for c in o.choices.values()
         )
     )
+
+
+def changeovers_fit(problem: Problem) -> bool:
+    """Return whether the machines meet few enough families for a table of every pair."""
+    shop = problem.shop
+    met: dict[str, set[str]] = {m.id: set() for m in shop.machines.values() if m.changeover}
+    if len({job.family for job in shop.jobs.values()}) ** 2 * len(met) <= MOST_CHANGEOVERS:
+        return True
+    for job in shop.jobs.values():
+        for name in {name for op in job.operations for name in op.choices if name in met}:
+            met[name].add(job.family)
+    return sum(len(families) ** 2 for families in met.values()) <= MOST_CHANGEOVERS
 
 
 def lay_out(problem: Problem, horizon: int = 0) -> Layout:

@@ -11,7 +11,7 @@ from optimizer.jit import inlined
 from optimizer.rng import uniform
 from optimizer.tabu.calendars import open_until
 from optimizer.tabu.graph import last_done_by, may_follow, may_precede
-from optimizer.tabu.records import Rules, Table
+from optimizer.tabu.records import Rules, Table, signed
 from optimizer.tabu.timing import arrival, finish, job_tail, setup_between, tail_from
 
 PAIRS = 1 << 13
@@ -33,6 +33,19 @@ def _length(rules: Rules | None, choice: Table, end: int, after: int, reach: int
         return end + after
     late = open_until(rules, choice.calendar, end)
     return reach + late - open_until(rules, choice.calendar, reach - after)
+
+
+@inlined
+def _present_length(
+    nodes: Table, rules: Rules | None, node: Table, choice: Table, onward: int, reach: int
+) -> int:
+    after = max(onward, nodes[node.next].setup + nodes[node.next].tail)
+    return _length(rules, choice, node.end, after, reach)
+
+
+@inlined
+def _is_worth(state: Table, length: int, tabu: bool) -> bool:
+    return length < (min(state.score, state.best) if tabu else state.score)
 
 
 @inlined
@@ -67,10 +80,8 @@ def try_lane(
         if max(floor, arrives + choice.time + onward) + bias >= state.score:
             return
     else:
-        gap = setup_between(
-            rules, choices[nodes[node.prev].choice], choices[nodes[node.next].choice]
-        )
-        bias += _SETUP_WEIGHT * (gap - node.setup - nodes[node.next].setup)
+        gap = setup_between(rules, choices[nodes[node.prev].choice], choices[old_next.choice])
+        bias += _SETUP_WEIGHT * (gap - node.setup - old_next.setup)
     after = last_done_by(nodes, choices, count, choice, nodes[node.job_prev].end)
     # Only through steps that take no time can work that ends so early come after this one.
     if node.time == 0 and after < count and not may_follow(nodes, count, node, after):
@@ -89,7 +100,7 @@ def try_lane(
             _offer(state, rng, score, op, option, after)
         if following.tail <= nodes[node.job_next].tail or before.next >= count:
             return
-        after = np.int64(before.next)
+        after = signed(before.next)
 
 
 @inlined
@@ -104,13 +115,18 @@ def try_later(
     op: int,
     least: int,
 ) -> None:
-    """Offer to move an operation behind at least so many of those that follow it."""
+    """Offer to move an operation behind at least so many of those that follow it.
+
+    A shorter move is offered only if it saves setup time or waiting. A long block has no end of
+    moves that change nothing, and the search would never get past them.
+    """
     node = nodes[op]
     choice = choices[node.choice]
     arrives = arrival(nodes, choices, rules, node, choice)
     onward = job_tail(nodes, choices, rules, node, choice)
     free, before = nodes[node.prev].end, choices[nodes[node.prev].choice]
-    passed, longest, tabu = np.int64(node.next), 0, False
+    present = _present_length(nodes, rules, node, choice, onward, state.reach)
+    passed, longest, tabu = signed(node.next), 0, False
     while passed < count and (
         nodes[passed].tail > nodes[node.job_next].tail or may_follow(nodes, count, node, passed)
     ):
@@ -125,15 +141,15 @@ def try_later(
         tabu |= pairs[pair(passed, op)] > state.iteration
         following = nodes[other.next]
         least -= 1
-        if least <= 0:
+        if least <= 0 or rules is not None:
             end = finish(rules, node, choice, free, arrives, setup_between(rules, its, choice))
             behind = setup_between(rules, choice, choices[following.choice]) + following.tail
             length = max(longest, _length(rules, choice, end, max(onward, behind), state.reach))
-            if length < (min(state.score, state.best) if tabu else state.score):
-                _offer(state, rng, float(length), op, np.int64(node.choice), passed)
+            if _is_worth(state, length, tabu) and (least <= 0 or length < present):
+                _offer(state, rng, float(length), op, signed(node.choice), passed)
             if following.tail <= onward:
                 return
-        passed, before = np.int64(other.next), its
+        passed, before = signed(other.next), its
 
 
 @inlined
@@ -148,13 +164,14 @@ def try_earlier(
     op: int,
     least: int,
 ) -> None:
-    """Offer to move an operation ahead of at least so many of those before it."""
+    """Offer to move an operation ahead of at least so many of those before it, as above."""
     node = nodes[op]
     choice = choices[node.choice]
     arrives = arrival(nodes, choices, rules, node, choice)
     onward = job_tail(nodes, choices, rules, node, choice)
     tail, following = nodes[node.next].tail, choices[nodes[node.next].choice]
-    passed, longest, tabu = np.int64(node.prev), 0, False
+    present = _present_length(nodes, rules, node, choice, onward, state.reach)
+    passed, longest, tabu = signed(node.prev), 0, False
     while passed < count and may_precede(nodes, count, node, passed):
         other = nodes[passed]
         its = choices[other.choice]
@@ -168,14 +185,14 @@ def try_earlier(
         tabu |= pairs[pair(op, passed)] > state.iteration
         before = nodes[other.prev]
         least -= 1
-        if least <= 0:
+        if least <= 0 or rules is not None:
             setup = setup_between(rules, choices[before.choice], choice)
             end = finish(rules, node, choice, before.end, arrives, setup)
             behind = max(onward, setup_between(rules, choice, its) + tail)
             length = max(longest, _length(rules, choice, end, behind, state.reach))
-            if length < (min(state.score, state.best) if tabu else state.score):
-                after = np.int64(other.prev)
-                _offer(state, rng, float(length), op, np.int64(node.choice), after)
+            if _is_worth(state, length, tabu) and (least <= 0 or length < present):
+                after = signed(other.prev)
+                _offer(state, rng, float(length), op, signed(node.choice), after)
             if before.end <= arrives:
                 return
-        passed, following = np.int64(other.prev), its
+        passed, following = signed(other.prev), its

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from optimizer.budget import Budget
 
-_WRITING_S = 1.2e-5  # For each operation, at most.
+_WRITING_S = 2.5e-5  # For each operation, at most.
 
 
 def leaving_time_to_finish(budget: Budget, preparing_s: float, operations: int) -> Budget:

@@ -18,6 +18,10 @@ Table = Any
 
 NEVER = 2**58
 
+# Casts for kernels. Mixing the two kinds in one variable would make numba compile a function twice.
+signed: Any = np.int64
+unsigned: Any = np.uint32
+
 
 def _record(wide: str, real: str = "", index: str = "", flag: str = "") -> np.dtype:
     kinds = ((wide, np.int64), (real, np.float64), (index, np.uint32), (flag, np.uint8))

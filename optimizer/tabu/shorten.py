@@ -42,14 +42,15 @@ def _trade(team: Team, islands: list["_Island"]) -> None:
     best = min((island.best for island in islands), key=lambda elite: elite.rank)
     team.tell(best.solution)
     for island in islands:
-        for solution in island.news:
-            if island.on_time(solution):
-                team.tell(solution)
-            for other in islands:
-                if other is not island:
-                    other.take(solution)
-        island.news.clear()
         island.note(best.solution)
+        for solution in island.news:
+            if team.reference and island.on_time(solution):
+                team.tell(solution)  # It may move less than the best.
+            if island is not islands[0]:
+                islands[0].take(solution)
+        island.news.clear()
+    for island in islands:
+        island.pool = islands[0].pool
 
 
 class _Island:
@@ -65,7 +66,7 @@ class _Island:
     ) -> None:
         self._team, self._dispatcher, self._worker = dispatcher.team, dispatcher, worker
         self._starts, self._goal, self._deadlines = starts, goal, deadlines
-        self._pool: list[Elite] = []
+        self.pool: list[Elite] = []
         self._walks = 0
         self.news: list[Solution] = []
         self.best = Elite(self._team.rank(starts[0]), starts[0])
@@ -74,7 +75,8 @@ class _Island:
 
     def run(self, until: float) -> None:
         worker, state = self._worker, self._worker.state
-        patience = _PATIENCE * self._team.layout.count
+        # Between walks a thread needs the interpreter, so many threads make fewer, longer walks.
+        patience = _PATIENCE * self._team.layout.count * max(len(self._team.workers) // 4, 1)
         while worker.used() < until and self.best.rank[0] > self._goal:
             left = state["improved"] + patience - state["iteration"]
             if left > 0:
@@ -104,7 +106,7 @@ class _Island:
     def take(self, solution: Solution) -> None:
         team, used = self._team, self._worker.used()
         spacing = _SPACING * (1 - used)
-        self._pool = admit(self._pool, self._elite(solution), self._size(), spacing, team.mean_work)
+        self.pool = admit(self.pool, self._elite(solution), self._size(), spacing, team.mean_work)
 
     def _size(self) -> int:
         """Return how many elites the walks that the whole budget allows can bring together."""
@@ -120,10 +122,10 @@ class _Island:
         self._worker.delivery[:] = 0
         if self._deadlines is not None:
             self._worker.delivery[:] = np.maximum(self.best.rank[0] - 1 - self._deadlines, 0)
-            self._pool = sorted((self._elite(e.solution) for e in self._pool), key=lambda e: e.rank)
+            self.pool = sorted((self._elite(e.solution) for e in self.pool), key=lambda e: e.rank)
 
     def _next_start(self) -> Solution:
-        pool, random = self._pool, self._worker.random
+        pool, random = self.pool, self._worker.random
         if len(pool) < 2 or self._walks * len(self._team.workers) < self._size():
             if self._starts:
                 return self._starts.pop(0)

@@ -10,7 +10,7 @@ from optimizer.tabu.starts import Dispatcher
 from optimizer.tabu.team import Team
 
 NEAR_EQUAL = 0.003
-"""How much of the goal's last objective a steadier plan may give up. Makespans count from now."""
+"""How much of each objective a steadier plan may give up. Makespans count from now."""
 
 _STEADYING_MOVES = 400  # For each operation.
 _FIRST_OF_TWO = 0.8  # The share for the first objective, unless it reaches its bound sooner.
@@ -37,12 +37,17 @@ def optimise(team: Team, warm: list[Solution], until: float) -> None:
         shorten(team, [team.best], team.relaxation.makespan, until, on_time=True)
 
 
+def _climbing_share(team: Team, usual: float) -> float:
+    """Single moves get nowhere in a very large shop, so it keeps to whole schedules for longer."""
+    return usual + (0.9 - usual) * min(team.layout.count / 10_000, 1)
+
+
 def _for_makespan(team: Team, warm: list[Solution], until: float) -> None:
     bound = team.relaxation.makespan
     if team.makespan(team.best) > bound:
         # Breaks make the estimates of moves rough, while a greedy schedule packs shifts well.
-        climb = 0.35 if team.layout.choices["calendar"].any() else 0
-        starts = Dispatcher(team).starts(60 if climb else 12, 0.1 * until, climb * until)
+        climb = _climbing_share(team, 0.5) if team.layout.choices["calendar"].any() else 0
+        starts = Dispatcher(team).starts(60 if climb else 12, climb * until)
         shorten(team, [*warm, *sorted([team.best, *starts], key=team.rank)], bound, until)
 
 
@@ -51,8 +56,8 @@ def _for_sum(team: Team, terms: Terms, warm: list[Solution], until: float) -> No
     if cooling.is_proved(team.best):
         return
     # Which jobs go first decides most of the tardiness, and no single move changes that.
-    climb = (0.45 if warm else 0.65) * until
-    starts = Dispatcher(team).starts(150, 0.1 * until, climb, cooling.is_proved)
+    climb = _climbing_share(team, 0.45 if warm else 0.65) * until
+    starts = Dispatcher(team).starts(150, climb, cooling.is_proved)
     if not team.fits(team.best):
         shorten(team, [team.best, *starts], team.layout.horizon, until)
     others = warm if warm and team.best is not warm[0] else starts[:1]
@@ -62,21 +67,20 @@ def _for_sum(team: Team, terms: Terms, warm: list[Solution], until: float) -> No
 def steady(team: Team, warm: list[Solution]) -> Solution:
     """Return a schedule nearly as good as the best, and as near the reference as can be found."""
     goal, best = team.goal, team.best
-    most = {"makespan": float(team.makespan(best)), "tardiness": team.tardiness(best)}
-    loose = goal.names[-1]
-    if not goal.weights and loose in most:
-        zero = team.layout.problem.now if loose == "makespan" else 0
-        most[loose] += NEAR_EQUAL * (most[loose] - zero)
-        # The margin must never make the answer worse than the warm start.
-        if warm and team.score(warm[0])[:-1] == team.score(best)[:-1]:
-            most[loose] = min(most[loose], getattr(team, loose)(warm[0]))
+    margin = 0 if goal.weights or "deviation" in goal.names else NEAR_EQUAL
+    makespan = team.makespan(best) + int(margin * (team.makespan(best) - team.layout.problem.now))
+    tardiness = team.tardiness(best) * (1 + margin) + 1e-3
     terms = Terms(
         per_move=1,
         per_shift=0.1 / team.mean_work,
-        most_makespan=int(most["makespan"]) if "makespan" in goal.names else NEVER,
-        most_tardiness=most["tardiness"] + 1e-3 if "tardiness" in goal.names else np.inf,
+        most_makespan=makespan if "makespan" in goal.names else NEVER,
+        most_tardiness=tardiness if "tardiness" in goal.names else np.inf,
     )
     cooling = Cooling(team, terms)
     start = min([*warm, *(solution for _, solution in team.found)], key=cooling.cost)
     steadied = cooling.cycle([start], 1.0, _STEADYING_MOVES * team.layout.count)
-    return min(steadied, team.best, key=team.score) if "deviation" in goal.names else steadied
+    # No margin may make the answer worse than the warm start.
+    rivals = warm if margin else [team.best]
+    if all(team.score(steadied) <= team.score(rival) for rival in rivals):
+        return steadied
+    return min([*warm, team.best], key=cooling.cost) if margin else team.best

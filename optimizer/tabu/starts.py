@@ -12,12 +12,14 @@ from optimizer.tabu.worker import Worker
 _MOVES_PER_BUILD = 30  # What a greedy schedule counts for in a budget of iterations.
 _CLIMB = 100  # Variations for each job, at most.
 _KEPT = 8
+_LOYALTY = 0.3  # How much later an operation may end, in mean times, to stay on its machine.
+_DRAWING_SHARE = 0.08
 
 # A rule is six numbers between these. The first three weigh a job's due date, its work for its
 # priority, and its work still to do. The others are powers of two: how long a machine waits for an
 # urgent job, the price of taking a slower or scarcer machine, and the price of setups.
 _FOR_TARDINESS = np.array([[0.1, 0, -0.5, -2, -2, -1], [1, 0.8, 0.2, 1.5, 1, 1]])
-_FOR_MAKESPAN = np.array([[0, 0, -1, -3, -2, -1], [0, 0, -0.5, 2, 4, 2]])
+_FOR_MAKESPAN = np.array([[0, 0, -1, -3, -2, -1], [0, 0, -0.5, 2, 3, 2]])
 
 
 class Start(NamedTuple):
@@ -37,6 +39,7 @@ class Dispatcher:
         self._per_tardiness = weights.get("tardiness", 0) * team.weights.any()
         self._per_makespan = weights.get("makespan", 1e-6)
         self._ranges = _FOR_TARDINESS if self._per_tardiness else _FOR_MAKESPAN
+        self._loyalty = _LOYALTY * team.mean_work * team.moved
         done = np.cumsum(team.least_work)
         left = done[layout.last_ops][layout.job_of] - done + team.least_work
         dated = team.weights > 0
@@ -52,14 +55,15 @@ class Dispatcher:
 
     def draw(self, worker: Worker) -> Start:
         random = worker.random
-        spread = 0 if self._per_tardiness else random.uniform() ** 2
+        spread = 0 if self._per_tardiness else random.uniform() ** 3
         favours = random.normal(0, spread, self.team.layout.jobs)
         return self._build(worker, random.uniform(*self._ranges), favours)
 
     def vary(self, worker: Worker, start: Start) -> Start:
         """Return a start with a slightly other rule or favour, unless it is clearly worse."""
         random, rule, favours = worker.random, start.rule, start.favours
-        if random.random() < 0.1:
+        # A large shop affords few tries, and one job's favour changes little in it.
+        if random.random() < min(0.1 + len(favours) / 1000, 0.8):
             rule = rule + random.normal(0, 0.1, len(rule)) * (self._ranges[1] - self._ranges[0])
         else:
             favours = favours.copy()
@@ -73,7 +77,9 @@ class Dispatcher:
         leads = ((rule[:3, None] * self._traits).sum(axis=0) + favours[team.layout.job_of]) * (
             patience * team.mean_work
         )
-        solution = worker.build(leads, thrift * team.waste, max(batching - 0.5, 0.0))
+        solution = worker.build(
+            leads, thrift * team.waste + self._loyalty, max(batching - 0.5, 0.0)
+        )
         worker.done += _MOVES_PER_BUILD
         cost = self._per_makespan * team.makespan(solution)
         if self._per_tardiness:
@@ -83,13 +89,12 @@ class Dispatcher:
     def starts(
         self,
         draws: int,
-        draw_until: float,
         climb_until: float,
         is_proved: Callable[[Solution], bool] = lambda solution: False,
     ) -> list[Solution]:
         """Return some schedules, best first, from so many draws a thread and then a climb."""
         team = self.team
-        drawn = self._draws(draws, draw_until)
+        drawn = self._draws(draws, min(team.used() + _DRAWING_SHARE, 1))
         if drawn and team.used() < climb_until:
             drawn[0] = self._climb(drawn[0], climb_until, is_proved)
         # Filling a gap can shorten the setup behind it, so ends are only true once loaded.
@@ -104,7 +109,8 @@ class Dispatcher:
         def run(thread: int) -> None:
             worker = self.team.workers[thread]
             while len(found[thread]) < most and worker.used() < until:
-                found[thread].append(self.draw(worker))
+                is_first = thread == 0 and not found[thread]
+                found[thread].append(self.usual(worker) if is_first else self.draw(worker))
 
         self.team.each(run)
         return sorted((start for own in found for start in own), key=_cost)

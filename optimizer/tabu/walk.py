@@ -6,7 +6,7 @@ from optimizer.jit import inlined, kernel
 from optimizer.rng import below
 from optimizer.tabu.graph import critical_path, keep, link, restore_order, unlink
 from optimizer.tabu.moves import pair, try_earlier, try_lane, try_later
-from optimizer.tabu.records import NEVER, Rules, Table
+from optimizer.tabu.records import NEVER, Rules, Table, signed
 from optimizer.tabu.timing import update_ends, update_tails
 
 
@@ -54,7 +54,7 @@ def _last_operation(nodes: Table, count: int, jobs: int, state: Table, rng: np.n
     """Note the schedule's length in the state, and return an operation that ends it."""
     value, last, ties = -NEVER, 0, 0
     for job in range(count, count + jobs):
-        op = np.int64(nodes[job].job_prev)
+        op = signed(nodes[job].job_prev)
         end = nodes[op].end + nodes[job].tail
         if end >= value:
             ties = ties + 1 if end == value else 1
@@ -83,22 +83,23 @@ def _choose(
         front = back
         while front + 1 < len(path) and nodes[path[front]].prev == path[front + 1]:
             front += 1
-        # Without setups, a block gets no shorter unless another operation begins or ends it, and
-        # not even then if that is where its machine begins or the plan ends.
+        # Setups and breaks aside, a block gets no shorter unless another operation begins or ends
+        # it, and not even then if that is where its machine begins or the plan ends.
         opener = nodes[path[front]]
-        new_front = rules is not None or opener.end - opener.time > nodes[opener.prev].end
+        new_front = opener.end - opener.time - opener.setup > nodes[opener.prev].end
         new_front |= front + 1 < len(path)
-        new_back = rules is not None or nodes[nodes[path[back]].job_next].tail > 0
+        new_back = nodes[nodes[path[back]].job_next].tail > 0
         for place in range(back, front + 1):
-            op = np.int64(path[place])
-            anywhere = rules is not None
-            if place > back and (new_back or (place == front and new_front)):
-                least = 1 if anywhere or (place == front and new_front) else place - back
-                try_later(nodes, choices, rules, count, state, rng, pairs, op, least)
-            if place < front and (new_front or (place == back and new_back)):
-                least = 1 if anywhere or (place == back and new_back) else front - place
-                try_earlier(nodes, choices, rules, count, state, rng, pairs, op, least)
-            for option in range(np.int64(first[op]), np.int64(first[op + 1])):
+            op = signed(path[place])
+            later = place - back if new_back else count
+            later = 1 if place == front and new_front else later
+            if place > back and (later < count or rules is not None):
+                try_later(nodes, choices, rules, count, state, rng, pairs, op, later)
+            earlier = front - place if new_front else count
+            earlier = 1 if place == back and new_back else earlier
+            if place < front and (earlier < count or rules is not None):
+                try_earlier(nodes, choices, rules, count, state, rng, pairs, op, earlier)
+            for option in range(signed(first[op]), signed(first[op + 1])):
                 if (option != nodes[op].choice) & (choices[option].until <= state.iteration):
                     try_lane(nodes, choices, rules, count, state, rng, op, option)
         back = front + 1
@@ -117,22 +118,22 @@ def _forbid(
     node, tenure = nodes[state.op], state.tenure + below(rng, 2 * state.tenure)
     # A short rest on its machine keeps an operation from hopping between equal ones for ever.
     rest, until = state.iteration + 3 + below(rng, 2), state.iteration + tenure
-    for option in range(np.int64(first[state.op]), np.int64(first[state.op + 1])):
+    for option in range(signed(first[state.op]), signed(first[state.op + 1])):
         choices[option].until = max(choices[option].until, rest)
     if state.choice != node.choice:
         choices[node.choice].until = max(state.iteration + tenure // 2, rest)
         return
     target = nodes[state.after]
     if target.rank > node.rank:
-        passed = np.int64(node.next)
+        passed = signed(node.next)
         while passed != target.next:
             pairs[pair(state.op, passed)] = until
-            passed = np.int64(nodes[passed].next)
+            passed = signed(nodes[passed].next)
     else:
-        passed = np.int64(node.prev)
+        passed = signed(node.prev)
         while passed != state.after:
             pairs[pair(passed, state.op)] = until
-            passed = np.int64(nodes[passed].prev)
+            passed = signed(nodes[passed].prev)
 
 
 @inlined
@@ -150,10 +151,10 @@ def _apply(
     unlink(nodes, choices, rules, state.op)
     link(nodes, choices, rules, state.op, state.choice, state.after)
     restore_order(nodes, order, spare, state.op)
-    low = high = np.int64(node.rank)
+    low = high = signed(node.rank)
     for touched in (old_prev, old_next, node.next):
         if touched < len(order):
-            rank = np.int64(nodes[touched].rank)
+            rank = signed(nodes[touched].rank)
             low, high = min(low, rank), max(high, rank)
     update_ends(nodes, choices, rules, order, low)
     update_tails(nodes, choices, rules, order, high, state.reach)

@@ -34,11 +34,13 @@ class Worker:
         self.choices = _copy(layout.choices)
         self.nodes = _copy(layout.nodes)
         self.delivery = np.zeros(layout.jobs, np.int64)  # Added to each job's end by `walk`.
+        # The second records are padding, which keeps threads out of each other's cache lines.
         self._states, self._heats = np.zeros(2, STATE), np.zeros(2, HEAT)
         self.state, self.heat = self._states[0], self._heats[0]
         self._rng = new_state(seed, thread)
         self._order = np.zeros(layout.count, np.uint32)
-        self._spare = np.zeros(layout.count, np.uint32)
+        shape = (layout.rules, layout.first, layout.jobs)
+        self._graph = (self.nodes, self.choices, *shape, self._order, self._order.copy())
         self._pairs = np.zeros(PAIRS, np.int64)
         self._changes = np.zeros(layout.count, CHANGE)
         self._best = np.zeros((2, layout.count), np.int64)
@@ -78,18 +80,10 @@ class Worker:
         return loaded
 
     def walk(self, steps: int) -> int:
-        layout = self.layout
-        return walk(
-            *(self.nodes, self.choices, layout.rules, layout.first, layout.jobs, self._order),
-            *(self._spare, self._pairs, self._best, self._states, self._rng, steps),
-        )
+        return walk(*self._graph, self._pairs, self._best, self._states, self._rng, steps)
 
     def anneal(self, aims: Table, steps: int) -> int:
-        layout = self.layout
-        return anneal(
-            *(self.nodes, self.choices, layout.rules, layout.first, layout.jobs, self._order),
-            *(self._spare, aims, self._changes, self._best, self._heats, self._rng, steps),
-        )
+        return anneal(*self._graph, aims, self._changes, self._best, self._heats, self._rng, steps)
 
     def used(self) -> float:
         return self.budget.used(self.done)

@@ -161,3 +161,9 @@ def test_a_pinned_start_is_left_to_the_general_search():
 @pytest.mark.parametrize("goal", ["energy", "makespan,cost", "deviation,makespan", "green"])
 def test_other_goals_are_left_to_the_general_search(plant, goal):
     assert not tabu.supports(plant, parse_goal(goal))
+
+
+def test_too_many_families_for_a_table_are_left_to_the_general_search():
+    machines = [{"id": "A", "setup": {"default": 1}}, {"id": "B"}]
+    assert not tabu.supports(Problem(shop_of([[{"A": 1}]] * 3200, machines=machines)), None)
+    assert tabu.supports(Problem(shop_of([[{"B": 1}]] * 3200, machines=machines)), None)

@@ -25,7 +25,7 @@ class InfluxWriter:
         self._target = target
         self._client = InfluxDBClient(
             target.url,
-            token=None if target.db else target.secret or None,
+            token="" if target.db else target.secret,
             org=target.org or "-",
             timeout=_TIMEOUT_MS,
             ssl_ca_cert=target.ca,

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from dataclasses import replace
 from typing import Any, Self
 
 from optimizer.service.client import OptimizerError, OptimizerHealth
@@ -22,7 +23,8 @@ class LocalOptimizer:
     A worker counts as hung when it is silent for `patience_s`, or that long past its time limit.
     """
 
-    def __init__(self, patience_s: float = 15) -> None:
+    def __init__(self, patience_s: float = 15, threads: int | None = None) -> None:
+        self._threads = threads  # For searches by the clock; None is all cores.
         self._patience_s = self._overrun_s = patience_s
         self._turn, self._replacing = threading.Lock(), threading.Lock()
         self._worker: WorkerProcess | None = None
@@ -45,6 +47,8 @@ class LocalOptimizer:
         self._ask("warm", request, None)
 
     def solve(self, request: Request, stop: threading.Event | None = None) -> Result:
+        if self._threads and request.iterations is None:
+            request = replace(request, threads=self._threads)
         return self._ask("solve", request, stop)
 
     def health(self) -> OptimizerHealth:

@@ -26,19 +26,24 @@ ROUTERS: list[APIRouter] = [
 
 
 def create_app(live: LiveTwin, users: Sequence[User] = ()) -> FastAPI:
+    app = guarded_app("Shoptwin", ROUTERS, users)
+    app.state.live = live
+    app.openapi = partial(_describe, app)  # type: ignore[method-assign]
+    return app
+
+
+def guarded_app(title: str, routers: Sequence[APIRouter], users: Sequence[User]) -> FastAPI:
     """`app.state.closing` is set when the server stops: endless responses must end then."""
     # The interactive pages are off because they load their scripts from the internet.
-    app = FastAPI(title="Shoptwin", version=version("shoptwin"), docs_url=None, redoc_url=None)
-    app.state.live = live
+    app = FastAPI(title=title, version=version("shoptwin"), docs_url=None, redoc_url=None)
     app.state.closing = threading.Event()
-    for router in ROUTERS:
+    for router in routers:
         app.include_router(router)
     app.add_middleware(Guard, users=users)
     app.add_exception_handler(InputError, _bad_input)
     app.add_exception_handler(RequestValidationError, _bad_request)
     app.add_exception_handler(StorageError, _no_room)
     app.add_exception_handler(ClientDisconnect, lambda _request, _error: Response(status_code=400))
-    app.openapi = partial(_describe, app)  # type: ignore[method-assign]
     return app
 
 

@@ -1,4 +1,4 @@
-"""Serves a live twin's API from a thread."""
+"""Serves an API from a thread."""
 
 import logging
 import os
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 import uvicorn
+from fastapi import FastAPI
 
 from gateway.mqtt.url import host_and_port, is_loopback
 from shoptwin.http.address import DEFAULT_PORT, HttpAddress
@@ -23,22 +24,14 @@ _CLOSING_S = 2
 _MAX_CONNECTIONS = 500
 
 
-class HttpServer:
+class AppServer:
     """A context manager. Once entered, it listens at `url`; port 0 takes any that is free."""
 
     def __init__(
-        self,
-        live: LiveTwin,
-        address: str | HttpAddress | None = None,
-        *,
-        users: Sequence[User] = (),
-        cert: Path | None = None,
-        key: Path | None = None,
+        self, app: FastAPI, address: HttpAddress, cert: Path | None, key: Path | None
     ) -> None:
-        self._address = HttpAddress.parse(address)
-        self._address.check(users, cert, key)
+        self.app, self._address = app, address
         self._scheme = "https" if cert else "http"
-        self.app = create_app(live, users)
         config = uvicorn.Config(
             self.app,
             loop="asyncio",
@@ -73,6 +66,23 @@ class HttpServer:
         self._thread.join(3 * _CLOSING_S)
 
 
+class HttpServer(AppServer):
+    """Serves a live twin."""
+
+    def __init__(
+        self,
+        live: LiveTwin,
+        address: str | HttpAddress | None = None,
+        *,
+        users: Sequence[User] = (),
+        cert: Path | None = None,
+        key: Path | None = None,
+    ) -> None:
+        address = HttpAddress.parse(address)
+        address.check(users, cert, key)
+        super().__init__(create_app(live, users), address, cert, key)
+
+
 def _listen(address: HttpAddress) -> socket.socket:
     if address.port is None:
         with suppress(OSError):
@@ -80,7 +90,7 @@ def _listen(address: HttpAddress) -> socket.socket:
     try:
         return _bind(address.host, address.port or 0)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         where = host_and_port(address.host, address.port or 0)
         raise InputError(f"cannot serve HTTP on {where}: {cause}. Choose another --http") from None
 

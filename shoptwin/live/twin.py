@@ -206,6 +206,10 @@ class LiveTwin:
         self._threads.start(name, partial(service, self))
         self._health.reporters.append(report)
 
+    def report(self, name: str, kind: str, health: Callable[[], tuple[bool, str]]) -> None:
+        """Add a part that needs no thread to the list of connections."""
+        self._health.reporters.append(lambda: [part(name, kind, *health())])
+
     def health(self) -> list[Json]:
         """Return each part's `name`, `kind`, `connected` and `detail`."""
         return self._health.parts()

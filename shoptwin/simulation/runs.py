@@ -58,7 +58,9 @@ def run_live(run: LiveRun) -> Report | None:
     except (PhysicsError, RunError) as error:
         return run.report(str(error))
     except (KeyboardInterrupt, asyncio.CancelledError):
-        return run.report(None if run.idle else "the run was stopped")
+        if run.report() is None or run.idle:
+            return run.report()
+        return run.report(f"the run was stopped; {run.floor.why_unfinished()}")
 
 
 def write_sources(run: LiveRun, path: Path) -> None:

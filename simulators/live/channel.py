@@ -13,6 +13,7 @@ import aiomqtt
 
 from gateway.mqtt.url import BrokerUrl
 from simulators.link import Json
+from simulators.live.tasks import insist_on_cancel
 from twin_state.model.errors import InputError
 
 _log = logging.getLogger("shoptwin.simulate")
@@ -90,7 +91,7 @@ class Channel:
                 done.pop().result()
             finally:
                 for task in tasks:
-                    task.cancel()
+                    insist_on_cancel(task)
                 await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _listen(

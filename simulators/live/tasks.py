@@ -6,6 +6,14 @@ from typing import Any
 
 Work = Callable[[], Coroutine[Any, Any, None]]
 
+_PATIENCE_S = 0.5
+
+
+def insist_on_cancel(task: asyncio.Task[None]) -> None:
+    """Cancel until it ends. Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancel."""
+    if task.cancel():
+        task.get_loop().call_later(_PATIENCE_S, insist_on_cancel, task)
+
 
 class Tasks:
     """`on_end` is called when any of them ends."""
@@ -30,7 +38,7 @@ class Tasks:
 
     def cancel(self, name: str) -> None:
         if task := self._latest.get(name):
-            task.cancel()
+            insist_on_cancel(task)
 
     def raise_failure(self) -> None:
         for task in [task for task in self._all if task.done()]:
@@ -40,5 +48,5 @@ class Tasks:
 
     async def close(self) -> None:
         for task in self._all:
-            task.cancel()
+            insist_on_cancel(task)
         await asyncio.gather(*self._all, return_exceptions=True)

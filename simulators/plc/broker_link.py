@@ -12,6 +12,7 @@ from gateway.mqtt.topics import Topics
 from gateway.mqtt.url import BrokerUrl
 from gateway.signals_mqtt.connection import connected
 from simulators.link import Json, LinkSetup
+from simulators.live.tasks import insist_on_cancel
 from simulators.plc.panel import Frame, Panel
 
 _RETRY_S = 0.5
@@ -72,7 +73,7 @@ class BrokerLink:
                     on_queue(self._queue)
         finally:
             for task in tasks:
-                task.cancel()
+                insist_on_cancel(task)
             await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _remind(self) -> None:

@@ -12,7 +12,7 @@ from shoptwin.files import read_shop
 from tests.support.mosquitto import Mosquitto
 from tests.support.needs import public_data
 from tests.support.runtime import SHOPTWIN, Peer, TwinProcess, cell, event, shoptwin
-from tests.support.waiting import wait_until
+from tests.support.waiting import free_port, wait_until
 from twin_state.model.build import build_shop
 
 RULE = {"strategy": "dispatch"}
@@ -182,3 +182,34 @@ def test_a_refused_login_is_bad_input(tmp_path):
         result = shoptwin("simulate", "gearbox", "--broker", broker.url)
     assert result.returncode == 2
     assert "Not authorized" in result.stderr and "Traceback" not in result.stderr
+
+
+def test_plcs_of_every_kind_finish_a_shop_over_a_bad_network(tmp_path):
+    names = ["M1", "M2", "M3", "M4"]
+    steps = [{"id": f"on{name}", "machines": {name: 6}} for name in names]
+    shop = cell(
+        machines=[{"id": name} for name in names],
+        jobs=[{"id": f"J{number}", "operations": steps} for number in range(6)],
+        policy=RULE,
+    )
+    # The twin's clock runs while the programs start, so there are cuts whenever work begins.
+    cuts = [("M1", 50), *((name, at) for name in names[1:] for at in range(20, 400, 30))]
+    scenario = {
+        "links": [{"delay": 0.3, "drop": 0.1, "repeat": 0.2, "reorder": 0.2, "skew": -2}],
+        "script": [
+            {"at": at, "type": "link_loss", "machine": name, "lasts": 4} for name, at in cuts
+        ],
+    }
+    broker, sources = f"mqtt://127.0.0.1:{free_port()}", tmp_path / "sources.yaml"
+    links = ["--link", f"M1=opcua:{free_port()}", "--link", "M2=sparkplug", "--link", "M3=signals"]
+    twin = TwinProcess(
+        tmp_path, "--listen", broker, "--speed", 600, "--sources", sources, shop=shop
+    )
+    written = shoptwin(
+        "simulate", twin.file, "--broker", broker, *links, "--write-sources", sources
+    )
+    assert written.returncode == 0, written.stderr
+    twin.broker = broker
+    with simulator(twin, scenario, *links, "--junit", tmp_path / "result.xml") as machines, twin:
+        assert outcome(machines)["operations"] == len(rows(twin, "finished")) == 24
+    assert 'failures="0"' in (tmp_path / "result.xml").read_text()

@@ -81,7 +81,13 @@ def make_request(
     )
 
 
-def search(shop: Shop, request: Request, progress: bool, stop: Event | None = None) -> Front:
+def search(
+    shop: Shop,
+    request: Request,
+    progress: bool,
+    stop: Event | None = None,
+    dask: str | None = None,
+) -> Front:
     """Return the front or, if none was asked for, a front of the one best plan."""
     from optimizer.solve import solve as optimise
 
@@ -91,7 +97,14 @@ def search(shop: Shop, request: Request, progress: bool, stop: Event | None = No
             f"a front needs two to four objectives, such as makespan,energy, not {','.join(names)}"
         )
     printer = ProgressPrinter(names) if progress else None
-    result = optimise(request, printer, stop)
+    if dask is None:
+        result = optimise(request, printer, stop)
+    else:
+        from shoptwin.cluster.connection import connect
+        from shoptwin.cluster.islands import solve_on
+
+        with connect(dask) as cluster:
+            result = solve_on(cluster, request, printer, stop)
     if printer:
         printer.flush()
     found = result.front if request.pareto and result.front else (result.plan,)

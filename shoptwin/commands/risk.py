@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from shoptwin.commands._cluster_options import Dask
 from shoptwin.commands._foresight_options import AsJson, Source
 from shoptwin.commands._shop_options import Format
 
@@ -31,9 +32,11 @@ def command(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="For other random draws.")] = 0,
     file_format: Format = None,
+    dask: Dask = None,
     as_json: AsJson = False,
 ) -> None:
     """Simulate the plan many times: each order's chance of being on time, and when it ends."""
+    from shoptwin.cluster.monte_carlo import ManyRuns
     from shoptwin.foresight import flags
     from shoptwin.foresight.printing import print_risk
     from shoptwin.foresight.shops import open_shop
@@ -41,14 +44,14 @@ def command(
 
     shop = open_shop(source, file_format)
     unit = shop.state()["time_unit"]
-    given = Assumptions(
+    given = (Assumptions if dask is None else ManyRuns)(
         runs=runs,
         seed=seed,
         spread=None if spread is None else flags.share("--spread", spread),
         mtbf=None if mtbf is None else flags.duration("--mtbf", mtbf, unit),
         mttr=None if mttr is None else flags.duration("--mttr", mttr, unit),
     )
-    risk = shop.risk(given)
+    risk = shop.risk(given, dask)
     if as_json:
         print(json.dumps(risk, indent=2))
     else:

@@ -13,6 +13,7 @@ import typer
 from typer import Option
 
 from shoptwin.charts import CHART_SUFFIXES
+from shoptwin.commands._cluster_options import Dask
 from shoptwin.commands._shop_options import Format, Gantt, Pick, ShopFile, Start, require_writable
 from twin_state.model.errors import InputError, NoPlanError
 
@@ -51,6 +52,7 @@ def command(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the front as .png, .svg, .pdf or .html.")
     ] = None,
+    dask: Dask = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Plan a shop. Ctrl-C ends the search early and keeps the best plan so far."""
@@ -69,7 +71,7 @@ def command(
     request = make_request(shop, objectives, method, time_limit, iterations, seed)
     try:
         with _stop_on_interrupt() as stop:
-            front = search(shop, replace(request, pareto=pareto), not quiet, stop)
+            front = search(shop, replace(request, pareto=pareto), not quiet, stop, dask)
     except NoPlanError as error:
         raise NoPlanError(f"{file}: {error}") from None
     try:

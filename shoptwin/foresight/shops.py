@@ -4,9 +4,12 @@ import ssl
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
+from shoptwin.cluster.connection import connect
+from shoptwin.cluster.monte_carlo import simulate_on
 from shoptwin.files import read_shop
 from shoptwin.foresight import stored
 from shoptwin.foresight.tasks import search
@@ -28,7 +31,7 @@ class Shop(Protocol):
     def state(self) -> Json:
         """Return at least `time_unit` and the ids of `orders`."""
 
-    def risk(self, given: Assumptions) -> Json: ...
+    def risk(self, given: Assumptions, dask: str | None = None) -> Json: ...
 
     def what_if(self, events: Sequence[Any]) -> Json: ...
 
@@ -73,10 +76,13 @@ class _Here:
         state = self._twin.state
         return {"time_unit": state.spec.time_unit, "orders": [*state.orders, *state.archive]}
 
-    def risk(self, given: Assumptions) -> Json:
+    def risk(self, given: Assumptions, dask: str | None = None) -> Json:
         if not self._twin.state.answered:
             improve(self._twin, self._now, search)
-        return assess(self._twin, self._now, self._model, given)
+        if dask is None:
+            return assess(self._twin, self._now, self._model, given)
+        with connect(dask) as cluster:
+            return assess(self._twin, self._now, self._model, given, partial(simulate_on, cluster))
 
     def what_if(self, events: Sequence[Any]) -> Json:
         return what_if(self._twin, self._now, read_events(list(events)), search, self._model)
@@ -97,7 +103,9 @@ class _Running:
     def state(self) -> Json:
         return self._ask("GET", "state", "time_unit")
 
-    def risk(self, given: Assumptions) -> Json:
+    def risk(self, given: Assumptions, dask: str | None = None) -> Json:
+        if dask is not None:
+            raise InputError("with --dask, give the twin's data folder instead of its address")
         query = {name: value for name, value in asdict(given).items() if value is not None}
         return self._ask("GET", "risk", "basis", params=query)
 

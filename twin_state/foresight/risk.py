@@ -1,8 +1,9 @@
 """Each order's chance of being on time, from many simulated runs of the plan in force."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from twin_state.twin import Twin
 from twin_state.views.figures import forecast
 
 Json = dict[str, Any]
+Simulator = Callable[..., dict[str, Times]]
 
 RUNS, MAX_RUNS = 1000, 10_000
 SPREAD = 0.1
@@ -40,6 +42,8 @@ SPREAD = 0.1
 class Assumptions:
     """What the user sets instead of what was learned. Times are in the shop's unit."""
 
+    MOST_RUNS: ClassVar[int] = MAX_RUNS
+
     runs: int = RUNS
     seed: int = 0
     spread: float | None = None
@@ -47,8 +51,8 @@ class Assumptions:
     mttr: float | None = None
 
     def __post_init__(self) -> None:
-        if not 10 <= self.runs <= MAX_RUNS:
-            raise InputError(f"expected 10 to {MAX_RUNS}, not {self.runs}", ("runs",))
+        if not 10 <= self.runs <= self.MOST_RUNS:
+            raise InputError(f"expected 10 to {self.MOST_RUNS}, not {self.runs}", ("runs",))
         if self.seed < 0:
             raise InputError(f"expected 0 or more, not {self.seed}", ("seed",))
         if self.spread is not None and not 0 <= self.spread <= 2:
@@ -62,14 +66,18 @@ class Assumptions:
 
 
 def assess(
-    twin: Twin, now: int, model: Model | None = None, given: Assumptions | None = None
+    twin: Twin,
+    now: int,
+    model: Model | None = None,
+    given: Assumptions | None = None,
+    simulator: Simulator = simulate,
 ) -> Json:
     """Return the body of `/api/risk`. Without a `model`, a quick one is learned on the spot."""
     floor, given = twin.floor, given or Assumptions()
     model = model or learn(finished(twin.state.samples), network=False)
     rest, plan = outlook(floor, now, Margins.of(floor, 0))
     chance = _chance(floor, now, rest, plan, model, given)
-    ends = simulate(rest.problem, plan, chance, given.runs + 1, given.seed, _begun(floor, rest))
+    ends = simulator(rest.problem, plan, chance, given.runs + 1, given.seed, _begun(floor, rest))
     done = max(station.last_end for station in twin.state.stations.values())
     makespan = np.full(given.runs + 1, float(done))
     for times in ends.values():

@@ -24,6 +24,7 @@ from tests.support.waiting import wait_until
 
 _RATE = 5_000
 _SEARCHES = 6
+_REPAIRS_S, _SEARCHES_S = 35, 10  # A slow machine gives fewer samples, not a longer run.
 _SHOP = generated_shop(500, rules=("setups", "transport", "due"))
 _MACHINES = [machine.id for machine in _SHOP.machines]
 _TOPICS = Topics(_SHOP.id)
@@ -95,13 +96,19 @@ def _traffic(port: int, rate: int) -> Iterator[None]:
         process.join()
 
 
+def _turns(count: int, limit_s: float) -> Iterator[int]:
+    deadline = time.perf_counter() + limit_s
+    return itertools.takewhile(lambda _: time.perf_counter() < deadline, range(count))
+
+
 def _row(floor: _Floor, twin: TwinProcess, samples: int) -> dict[str, Any]:
     began, before = time.perf_counter(), twin.accepted()
-    repairs = [floor.breakdown(await_search=False)[0] for _ in range(samples)]
-    searches = [floor.breakdown(await_search=True)[1] for _ in range(min(_SEARCHES, samples // 5))]
+    repairs = [floor.breakdown(await_search=False)[0] for _ in _turns(samples, _REPAIRS_S)]
+    turns = _turns(min(_SEARCHES, samples // 5), _SEARCHES_S)
+    searches = [floor.breakdown(await_search=True)[1] for _ in turns]
     return {
         "events/s taken": round((twin.accepted() - before) / (time.perf_counter() - began)),
-        "breakdowns": samples,
+        "breakdowns": len(repairs),
         "repaired p50": float(np.percentile(repairs, 50)),
         "repaired p99": float(np.percentile(repairs, 99)),
         "optimised p50": float(np.median(searches)),

@@ -35,7 +35,7 @@ def order_cancelled(floor: Floor, event: events.OrderCancelled, stamp: Stamp) ->
 
 
 def end_order(floor: Floor, order: Order, how: str, time: int) -> None:
-    """Drop an order's work that has not started. What is being set up or runs goes on to its end."""
+    """Drop an order's work that has not started. What is being set up or runs goes on."""
     name = order.spec.id
     order.ended = how
     withdraw(floor, name)

@@ -196,8 +196,11 @@ class Release:
         if arrival > self._now:
             # The plan counts on room by the time it arrives, unless those in front are overdue.
             return not any(other.start + self._margins.jitter < self._now for other in waiting)
-        if floor.offer(slot.machine, *slot.key) is not None:
-            return True
+        # With no place to wait in, the part can leave only when it can go straight in.
+        if (offer := floor.offer(slot.machine, *slot.key)) is not None:
+            return self._reached(setup_end(floor, slot.machine, offer))
+        if not floor.shop.machines[slot.machine].attached and slot.setup_start < slot.start:
+            return False
         return slot == floor.head(slot.machine) and self._machine_is_clear(slot)
 
     def _waits_there(self, slot: Slot, moment: int) -> bool:

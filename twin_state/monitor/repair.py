@@ -10,13 +10,14 @@ from twin_state.model.plan import Plan, Slot
 from twin_state.model.problem import Problem
 from twin_state.monitor import wording
 from twin_state.monitor.adoption import adoption, changes_from, running_ends, whole_plan
-from twin_state.monitor.goals import goal_of
+from twin_state.monitor.goals import is_worth_it
 from twin_state.monitor.margins import Margins
 from twin_state.monitor.residual import Residual, plan_in_force, residual
 from twin_state.monitor.retime import checked, plan_what_can_be, retimed
 
 _SECOND_TRY_OPERATIONS = 300
 """Up to this size a repair has time to also try work elsewhere than on a broken machine."""
+_REBUILT_OPERATIONS = 2000
 
 
 def repair(floor: Floor, now: int, margins: Margins, slipped: str) -> Decided:
@@ -62,9 +63,27 @@ def _plan(floor: Floor, problem: Problem) -> Plan:
     plan = retimed(problem, old, append=policy.strategy == "right_shift")
     if policy.strategy != "optimise" or not state.causes:
         return plan
-    other = _around_repairs(problem, old)
-    score = goal_of(floor, problem).score
-    return other if other and score(other.objectives) < score(plan.objectives) else plan
+    for other in (_around_repairs(problem, old), _with_returned_machines(floor, problem, plan)):
+        if other is not None and is_worth_it(floor, problem, plan.objectives, other.objectives, ()):
+            plan = other
+    return plan
+
+
+def _with_returned_machines(floor: Floor, problem: Problem, plan: Plan) -> Plan | None:
+    """Return a plan by rule if a machine is back and has no work, which retiming never gives it."""
+    state = floor.state
+    back = {alert.machine for alert, at in state.cleared if alert.avoid and at >= state.planned_at}
+    back |= {
+        name
+        for name, station in state.stations.items()
+        if station.last_up is not None and station.last_up.received >= state.planned_at
+    }
+    if back <= plan.by_machine.keys() or len(plan.slots) > _REBUILT_OPERATIONS:
+        return None
+    try:
+        return checked(problem, build_plan(problem, Rule[floor.policy.rule.upper()]))
+    except NoPlanError:
+        return None
 
 
 def _around_repairs(problem: Problem, old: Plan) -> Plan | None:

@@ -94,15 +94,12 @@ def consider(
         return (decided("dropped", "The shop changed during the search, so it is run again."),)
     rest, current = outlook(floor, now, margins)
     try:
-        plan = _verified(rest.problem, ticket.frozen.followed_by(result.plan), verifiers)
+        plan = retimed(rest.problem, ticket.frozen.followed_by(result.plan))
+        if better := _is_better(floor, rest.problem, current, plan, result):
+            _verify(rest.problem, plan, verifiers)
     except NoPlanError as error:
         return (decided("dropped", f"The optimised plan was dropped: {error.cause}."),)
     before, after = _figures(floor, rest, current), _figures(floor, rest, plan)
-    front = [option.objectives for option in result.front]
-    old, new = dict(current.objectives), dict(plan.objectives)
-    if not state.answered:
-        new["deviation"] = old["deviation"]
-    better = is_worth_it(floor, rest.problem, old, new, front)
     jobs = whole_plan(rest, plan)
     change = f"{wording.moves(changes_from(floor, jobs))}; {wording.effect(floor, before, after)}"
     if not better:
@@ -112,7 +109,7 @@ def consider(
     else:
         decision = adoption(floor, rest, jobs, decided("switched", f"Optimised: {change}."))
     decision = replace(decision, before=before, after=after)
-    if decision.outcome != "proposed" and not (floor.policy.pareto and len(front) > 1):
+    if decision.outcome != "proposed" and not (floor.policy.pareto and len(result.front) > 1):
         return (decision,)
     options = [_option(plan, after), *_alternatives(floor, rest, ticket, result)]
     in_force = after if decision.outcome == "switched" else before
@@ -129,9 +126,10 @@ def carry_out(
     chosen = Plan(tuple(slot for slots in rows.values() for slot in slots))
     rest, current = outlook(floor, now, margins)
     try:
-        plan = _verified(rest.problem, chosen, verifiers)
+        plan = retimed(rest.problem, chosen)
         if proposal.record.awaits_approval and proposal.chosen == proposal.record.recommended:
             _require_gain(floor, rest.problem, current, plan)
+        _verify(rest.problem, plan, verifiers)
     except NoPlanError as error:
         sentence = f"{trigger}, but it no longer fits: {error.cause}."
         return Decided(now, "dropped", trigger, sentence, wish="soon", by=proposal.by)
@@ -143,13 +141,19 @@ def carry_out(
     return adoption(floor, rest, jobs, decision)
 
 
-def _verified(problem: Problem, plan: Plan, verifiers: Sequence[Verifier]) -> Plan:
-    """The one gate for optimised plans: rebased, checked, and then put to every verifier."""
-    plan = retimed(problem, plan)
-    for verify in verifiers:
+def _is_better(floor: Floor, problem: Problem, current: Plan, plan: Plan, result: Result) -> bool:
+    new = dict(plan.objectives)
+    if not floor.state.answered:  # The first plan by rule is nothing to stay close to.
+        new["deviation"] = current.objectives["deviation"]
+    front = [option.objectives for option in result.front]
+    return is_worth_it(floor, problem, current.objectives, new, front)
+
+
+def _verify(problem: Problem, plan: Plan, verifiers: Sequence[Verifier]) -> None:
+    """The last gate before an optimised plan, rebased and checked by now, is put in force."""
+    for verify in verifiers if plan.slots else ():
         if (objection := verify(problem, plan)) is not None:
             raise NoPlanError(objection)
-    return plan
 
 
 def _require_gain(floor: Floor, problem: Problem, current: Plan, plan: Plan) -> None:

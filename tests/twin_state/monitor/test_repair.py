@@ -86,7 +86,7 @@ def test_no_job_passes_a_waiting_one_in_a_permutation_shop():
 
 @pytest.mark.parametrize(("last", "planned"), [("M3", ["J1/a", "J2/a"]), ("M1", [])])
 def test_jobs_enter_a_broken_line_only_if_none_could_overtake_another(last, planned):
-    jobs = (job(name, {"M1": 5}, {"M2": 5}, {last: 5}) for name in ("J1", "J2"))
+    jobs = (job(name, {"M1": 5}, {"M2": 5}, {last: 5}, release=1) for name in ("J1", "J2"))
     desk = Desk(shop(*jobs, machines=["M1", "M2", "M3"], permutation=True))
     desk.tell("machine_down", machine="M2")
     assert list(desk.plan) == planned
@@ -122,6 +122,14 @@ def test_right_shift_waits_for_a_repair_that_the_default_plans_around():
         "right_shift": ("M1", 30, 35),
         "dispatch": ("M2", 0, 6),
     }
+
+
+def test_a_repaired_machine_gets_work_back_without_a_search():
+    desk = Desk(shop(*(job(f"J{n}", {"M1": 5, "M2": 5}) for n in range(4))))
+    desk.tell("machine_down", machine="M1")
+    assert desk.view["objectives"]["makespan"] == 20
+    desk.tell("machine_up", machine="M1")
+    assert desk.view["objectives"]["makespan"] == 10
 
 
 def test_a_burst_is_one_repair_that_names_its_causes():

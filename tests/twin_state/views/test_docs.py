@@ -33,7 +33,8 @@ def test_every_event_is_listed_with_its_fields():
 
 def test_every_policy_key_is_listed():
     assert Policy.model_validate(yaml.safe_load(example(LIVE, "yaml"))["policy"]).frozen == 15
-    assert [key for key in Policy.model_fields if f"| `{key}` |" not in LIVE] == []
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", LIVE, re.MULTILINE))
+    assert [key for key in Policy.model_fields if f"`{key}`" not in first_cells] == []
 
 
 def test_the_example_queue_has_the_fields_of_a_real_one():

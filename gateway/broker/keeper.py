@@ -1,4 +1,4 @@
-"""Runs a server for as long as standard input stays open, and starts it again if it dies.
+"""Runs a server for as long as standard input stays open, and starts it again if it fails.
 
 A pipe closes however its owner ends, so even `kill -9` of the twin leaves no broker behind.
 Usage: python keeper.py LOCK_FILE PROGRAM [ARGUMENT ...]
@@ -6,6 +6,8 @@ Usage: python keeper.py LOCK_FILE PROGRAM [ARGUMENT ...]
 
 import contextlib
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,6 +20,9 @@ from twin_state.log.lock import FileLock
 
 _HANDOVER_S = 15  # The broker of a twin that was just killed may still be closing its files.
 _STOP_S = 10
+# After one failed write NATS stores nothing more, even when there is room again.
+_STORE_LOST = re.compile(rb"\[(ERR|WRN)\] (Filestore|JetStream) .*(ritical write error|DISABLED)")
+_ROOM_BYTES = 4 * 2**20
 
 
 def _wait_for_end_of_input(ended: threading.Event) -> None:
@@ -30,20 +35,24 @@ def _say(line: bytes) -> None:
         os.write(sys.stdout.fileno(), line)
 
 
-def _relay(lines: Iterable[bytes]) -> None:
+def _relay(lines: Iterable[bytes], store_lost: threading.Event) -> None:
     # Writing straight to a dead twin's pipe would end the server before it had closed its files.
     for line in lines:
         _say(line)
+        if _STORE_LOST.search(line):
+            store_lost.set()
 
 
-def _serve(command: list[str], ended: threading.Event) -> None:
+def _serve(command: list[str], folder: Path, ended: threading.Event) -> None:
     server = subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     )
     _say(b"%d\n" % server.pid)
-    threading.Thread(target=_relay, args=(server.stderr,), daemon=True).start()
+    store_lost = threading.Event()
+    threading.Thread(target=_relay, args=(server.stderr, store_lost), daemon=True).start()
     while server.poll() is None and not ended.wait(0.2):
-        pass
+        if store_lost.is_set() and shutil.disk_usage(folder).free >= _ROOM_BYTES:
+            break
     server.terminate()
     try:
         server.wait(_STOP_S)
@@ -62,7 +71,7 @@ def main(lock_file: str, *command: str) -> int:
         if ended.is_set() or time.monotonic() > deadline:
             return 1
     while not ended.is_set():
-        _serve(list(command), ended)
+        _serve(list(command), Path(lock_file).parent, ended)
         ended.wait(0.5)
     return 0
 

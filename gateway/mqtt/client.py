@@ -163,7 +163,7 @@ class TwinClient:
         if not self._held or time.monotonic() < self._store_at:
             return
         try:
-            self._store([(self._sender(message), message.payload) for message in self._held])
+            self._store([(self._sender(it), bytes(it.payload)) for it in self._held])
         except OSError:
             self._store_at = time.monotonic() + _STORE_AGAIN_S
             return

@@ -83,7 +83,8 @@ class Ledger:
         """Fold and store events. `to_shop` turns an event's `time` into shop time."""
         events = [_read(payload) for _, payload in arrivals]
         known = self.log.known([event.id for event in events if not isinstance(event, Outcome)])
-        taken, rows = Taken(), []
+        taken = Taken()
+        rows: list[Row] = []
         try:
             for (by, payload), event in zip(arrivals, events, strict=True):
                 if isinstance(event, Outcome):

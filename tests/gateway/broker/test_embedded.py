@@ -1,9 +1,11 @@
 import socket
 from dataclasses import replace
 
+import psutil
 import pytest
 
 from gateway.broker import EmbeddedBroker
+from gateway.mqtt.client import TwinClient
 from gateway.mqtt.url import BrokerUrl
 from tests.support.runtime import TOPICS, Peer, certificate
 from tests.support.waiting import listening, wait_until
@@ -19,6 +21,20 @@ def test_retained_messages_outlive_a_restart(tmp_path):
     assert not listening(broker.address.port)
     with EmbeddedBroker(folder) as broker, Peer(broker.url, [TOPICS.plan]) as peer:
         assert wait_until(lambda: peer.last(TOPICS.plan)) == b"kept"
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="only Linux lets us limit another process's files")
+def test_it_takes_messages_again_after_it_could_not_write(tmp_path):
+    stored = []
+    with (
+        EmbeddedBroker(tmp_path) as broker,
+        TwinClient(broker.address, TOPICS, stored.extend, print, own_broker=True),
+        Peer(broker.url) as peer,
+    ):
+        first = broker._server
+        first.rlimit(psutil.RLIMIT_FSIZE, (0, psutil.RLIM_INFINITY))
+        peer.deliver([b"event"])
+        wait_until(lambda: ("mqtt:test", b"event") in stored and not first.is_running())
 
 
 def test_a_port_in_use_is_explained(tmp_path):

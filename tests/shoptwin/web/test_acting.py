@@ -155,3 +155,13 @@ def test_an_operator_starts_finishes_and_reports_a_problem(open_room):
     expect(page.get_by_role("button", name="Start")).to_be_disabled()
     press(page, "Repaired")
     expect(page.locator(".station")).to_contain_text("Idle")
+
+
+def test_a_what_if_is_answered_and_changes_nothing(open_room):
+    jobs = [flow_job("A", 3, 1) | {"due": 60}]
+    room = open_room("what-if", jobs=jobs)
+    question = room.page.locator("section", has_text="A machine goes down")
+    question.get_by_label("For (min)").fill("120")
+    press(question, "Work it out")
+    expect(room.page.get_by_role("row", name=re.compile("^A .* late .* later"))).to_be_visible()
+    assert room.live.state()["machines"]["M1"]["status"] != "down"

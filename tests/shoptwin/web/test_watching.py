@@ -116,3 +116,11 @@ def test_a_viewer_logs_in_and_is_offered_no_actions(open_room):
     room = open_room(users=[User("wall", "viewer", login["password"])], login=login)
     expect(room.page.get_by_role("img", name="6 operations")).to_be_visible()
     expect(room.page.get_by_role("button", name="Breakdown")).to_have_count(0)
+
+
+def test_orders_show_their_chance_of_being_on_time(open_room):
+    steps = [{"id": "cut", "machines": {"M1": 30}}]
+    jobs = [{"id": name, "due": due, "operations": steps} for name, due in [("A", 1), ("B", 9000)]]
+    page = open_room("orders", jobs=jobs).page
+    expect(page.get_by_role("row", name=re.compile(r"^A .* late 0%"))).to_be_visible()
+    expect(page.get_by_role("row", name=re.compile(r"^B .* 100%"))).to_be_visible()

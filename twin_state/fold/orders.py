@@ -112,7 +112,7 @@ def scrap(floor: Floor, event: events.Scrap, stamp: Stamp) -> None:
 def rework(floor: Floor, event: events.Rework, stamp: Stamp) -> None:
     order = floor.order(event.job)
     floor.operation(order, event.operation)
-    slots = floor.state.plan.get(event.job, ())
+    slots = floor.state.plan.get(event.job, [])
     offer = floor.offer(slots[0].machine, event.job, event.operation) if slots else None
     unheard = offer is not None and offer.ready is not None
     if order.ended or not (unheard or event.operation in order.runs):
@@ -159,7 +159,7 @@ def operation_pinned(floor: Floor, event: events.OperationPinned, stamp: Stamp) 
     floor.operation(order, event.operation)
     if event.machine is None and event.start is None:
         raise InputError("a pin needs a `machine`, a `start` or both")
-    slots = floor.state.plan.get(event.job, ())
+    slots = floor.state.plan.get(event.job, [])
     begun = any(slot.operation == event.operation and has_begun(floor, slot) for slot in slots)
     if begun or event.operation not in floor.rest(order).index:
         raise InputError(f"{name} has started, or is no longer on its job's route", ("operation",))

@@ -10,6 +10,7 @@ from optimizer.population.ranking import in_priority_order
 from optimizer.population.run import Run
 
 _OPERATIONS_A_CALL = 50_000
+_TIMED_JOBS = 20  # These try every position, and show how long that takes.
 _MARGIN = 0.9  # Of the time that is left, since the cost of later insertions is only estimated.
 
 
@@ -19,10 +20,7 @@ def search(run: Run) -> None:
     for count, job in enumerate(waiting):
         line.insert(job, _affordable(run, line, count, len(waiting)))
     genome = line.genomes(np.array([line.jobs]))
-    scores = run.decoder.score(genome)
-    members = run.members(genome)
-    members.values[:] = run.values_of(scores)
-    run.keep(members, scores)
+    run.take(genome, run.decoder.score(genome))
 
 
 def priority(times: np.ndarray) -> float:
@@ -100,7 +98,7 @@ def _affordable(run: Run, line: Line, count: int, jobs: int) -> int:
     budget = run.budget
     if budget.stop.is_set() or (budget.iterations is None and run.spent):
         return 1
-    if budget.iterations is not None or count < 20:
+    if budget.iterations is not None or count < _TIMED_JOBS:
         return jobs
     each_job_s = (budget.elapsed() - line.began) / line.decoded
     affordable = _MARGIN * budget.seconds * (1 - run.used()) / each_job_s

@@ -143,6 +143,12 @@ class Run:
         with self.budget.paused():
             self.know(self.decoder.plan(first_genome(self.decoder), gaps=False))
 
+    def take(self, genomes: Genome, scores: np.ndarray) -> None:
+        """Keep what is worth keeping of genomes that were decoded elsewhere."""
+        members = self.members(genomes)
+        members.values[:] = self.values_of(scores)
+        self.keep(members, scores)
+
     def keep(self, members: Population, scores: np.ndarray) -> None:
         """Offer scored members to the archive, and tell of a new best."""
         key = self.key(members.values)
@@ -150,7 +156,9 @@ class Run:
         if not len(self.best) or precedes(key[row], self.key(self.best.values[0])):
             self.best = members[row : row + 1].copy()
             if members.valid[row]:
-                self._report(dict(zip(OBJECTIVES, scores[row].tolist(), strict=False)))
+                self._report(
+                    dict(zip(OBJECTIVES, scores[row].round(self.DIGITS).tolist(), strict=False))
+                )
         valid = np.flatnonzero(members.valid)
         # A newcomer replaces its equal, so that searches from the archive cross plateaus.
         rows = non_dominated(np.vstack([members.values[valid], self.archive.values]))

@@ -1,0 +1,1 @@
+"""Each paper's central comparison, rerun by evaluations. See docs/papers.md."""

@@ -1,11 +1,15 @@
 """The banker's test for finite buffers: after this move, can every part still get out?"""
 
+from collections import Counter
 from typing import NamedTuple
 
 from twin_state.dispatch.floor import Floor, Offer
 from twin_state.dispatch.routes import Step
 from twin_state.dispatch.track import Track, needs_place
 from twin_state.model.shop import Shop
+
+_MAX_HOLDERS = 16
+"""With more parts in the way than this, only moves of a part that can get out alone are safe."""
 
 
 class _Holder(NamedTuple):
@@ -20,6 +24,17 @@ class _Holder(NamedTuple):
 
 def is_safe(floor: Floor, tracks: list[Track], mover: Track, offer: Offer) -> bool:
     """Return whether the parts can get out of each other's way one by one after the offer."""
+    name, steps = offer.machine.id, mover.steps[len(mover.slots) + 1 :]
+    blocked: set[str | None] = {m for m, parts in floor.blockers.items() if parts and m != name}
+    if mover.on_machine and floor.blockers[mover.at or ""] == [mover]:
+        blocked.discard(mover.at)
+    alone = offer.tail is None or _can_get_out(floor.shop, _Holder(name, steps), blocked)
+    if len(blocked) > _MAX_HOLDERS or (alone and offer.eviction is None):
+        return alone
+    return _all_get_out(floor, tracks, mover, offer)
+
+
+def _all_get_out(floor: Floor, tracks: list[Track], mover: Track, offer: Offer) -> bool:
     holders = {
         track: _Holder(
             track.at,
@@ -44,9 +59,10 @@ def is_safe(floor: Floor, tracks: list[Track], mover: Track, offer: Offer) -> bo
 
 def _make_room(shop: Shop, holders: dict[Track, _Holder], vacant: dict[str, int]) -> bool:
     """Take one part off the floor, or else off its machine; return whether that was possible."""
+    taken = Counter(holder.machine for holder in holders.values())
     for track, holder in holders.items():
-        taken = {other.machine for other in holders.values() if other is not holder}
-        if _can_get_out(shop, holder, taken):
+        own = {holder.machine} if taken[holder.machine] == 1 else set()
+        if _can_get_out(shop, holder, taken.keys() - own):
             _free(vacant, holders.pop(track))
             return True
     for track, holder in holders.items():

@@ -14,6 +14,9 @@ from twin_state.model.problem import Problem
 Urgency = Callable[[Track, Offer | None], tuple[float, ...]]
 """Lower goes first. With no offer yet, it must not be more than with any."""
 
+_WAKES_PER_OPERATION = 8
+"""Jobs that could not go on are asked again at this rate, which keeps large shops quick."""
+
 
 class Listing:
     """One attempt at a plan. `careful` avoids deadlocks, at the price of some sound moves."""
@@ -41,7 +44,7 @@ class Listing:
         """Add the jobs' operations, interleaved by urgency."""
         queue: list[tuple[tuple[float, ...], int, Track]] = []
         parked: list[Track] = []
-        waking, careful = list(tracks), self._careful
+        waking, careful, added = list(tracks), self._careful, 0
 
         def leads(track: Track, offer: Offer) -> bool:
             return not queue or (urgency(track, offer), track.position) < queue[0][:2]
@@ -54,11 +57,11 @@ class Listing:
             if not queue:
                 if not parked:
                     return
-                if not self._widen(parked):
+                if not added and not self._widen(parked):
                     if not careful:
                         raise self._refusal(parked)
                     careful = False  # The banker's test also refuses some ways out.
-                waking, parked = parked, []
+                waking, parked, added = parked, [], 0
                 continue
             track = heappop(queue)[-1]
             offer = self._best(track, careful=False)
@@ -70,7 +73,9 @@ class Listing:
                 heappush(queue, (urgency(track, offer), track.position, track))
             else:
                 self._take(track, offer)
-                waking, parked, careful = [track, *parked], [], self._careful
+                waking, careful, added = [track], self._careful, added + 1
+                if added * _WAKES_PER_OPERATION >= len(parked):
+                    waking, parked, added = [track, *parked], [], 0
 
     def _best(self, track: Track, careful: bool, in_gaps: bool = False) -> Offer | None:
         best = None

@@ -15,7 +15,7 @@ from twin_state.model.problem import Problem
 from twin_state.model.shop import RecoveryFrom
 from twin_state.model.timebase import DAY_MS
 
-_SPARE_MS = 120 * DAY_MS
+_SPARE_MS = 60 * DAY_MS
 _STREAM = 1 << 14
 _BELIEVABLE = 0.05
 """Work that has outlasted all but this share of its likely times follows no known pattern."""
@@ -40,7 +40,7 @@ def simulate(
     run has no luck of either kind.
     """
     last = max((slot.end for slot in plan.slots), default=problem.now)
-    horizon = problem.now + 4 * (last - problem.now) + _SPARE_MS
+    horizon = last + 1 if runs == 1 else problem.now + 4 * (last - problem.now) + _SPARE_MS
     shop = _Runs(problem, chance, runs, seed, horizon)
     steps = steps_of(problem, plan, begun)
     # Arrays are let go of once nothing waits for them: a large plan's would fill the memory.

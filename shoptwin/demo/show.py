@@ -32,6 +32,14 @@ _SEARCH_S = 0.1  # More than a minute of shop time at the demo's speed.
 _FRAME_S = 0.2
 
 
+def demo_day() -> tuple[ShopSpec, Scenario]:
+    """Return the shop and what happens to it. Due dates count, but less than the day's length."""
+    spec = read_shop(examples.path("gearbox"))
+    goal = {"objectives": "makespan=1,tardiness=0.1", "time_limit_s": _SEARCH_S}
+    story = read_model(Path(__file__).with_name("story.yaml"), Scenario)
+    return spec.model_copy(update={"policy": spec.policy.model_copy(update=goal)}), story
+
+
 class DemoError(Exception):
     """A part of the demo failed."""
 
@@ -44,10 +52,7 @@ class Demo:
     ) -> None:
         self._console, self._watch, self._http = console, watch, http
         self._fixed_speed, self._began = speed, began
-        spec = read_shop(examples.path("gearbox"))
-        policy = spec.policy.model_copy(update={"time_limit_s": _SEARCH_S})
-        self._spec: ShopSpec = spec.model_copy(update={"policy": policy})
-        self._story = read_model(Path(__file__).with_name("story.yaml"), Scenario)
+        self._spec, self._story = demo_day()
         self._unshown: deque[Record] = deque()
         self._alerts: list[str] = []
         self._switches = 0

@@ -174,7 +174,10 @@ def disturbed_run(seed, network=False):
     try:
         run.run()
         assert run.replay().snapshot() == run.twin.snapshot(), "replay differs from the live twin"
-        assert not run.rejected, f"the twin refused the truth: {run.rejected[0]}"
+        # A start can come after its finish is known, and a rework before any word of the work.
+        excused = ("operation_started", "rework") if network else ()
+        refused = [refusal for refusal in run.rejected if refusal[0]["type"] not in excused]
+        assert not refused, f"the twin refused the truth: {refused[0]}"
         done = {(w.job, w.operation, w.machine) for w in run.floor.world.history if not w.lost}
         rows = run.twin.plan_json()["operations"]
         believed = {(r["job"], r["operation"], r["machine"], r["status"]) for r in rows}

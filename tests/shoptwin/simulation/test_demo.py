@@ -13,18 +13,33 @@ import pytest
 from rich.console import Console
 
 from shoptwin.demo.display import floor_view
+from shoptwin.demo.show import demo_day
 from shoptwin.files import read_shop
+from shoptwin.simulation.solvers import counted_solver
 from simulators.virtual import VirtualRun
 from tests.support.runtime import SHOPTWIN, is_gone, shoptwin
+from tests.support.simulator import with_policy
 from tests.support.waiting import wait_until
 
 
-def test_the_demo_beats_right_shifting_and_catches_the_overrun():
-    result = shoptwin("demo", "--headless", "--json")
+def test_replanning_shortens_the_demo_s_day():
+    """In virtual time, since what a live run loses to delays depends on the machine's load."""
+    spec, story = demo_day()
+    ours, shifted = (
+        VirtualRun(with_policy(spec, strategy=strategy), story, counted_solver()).run()
+        for strategy in ("optimise", "right_shift")
+    )
+    assert ours.makespan < shifted.makespan
+    assert ours.tardiness < shifted.tardiness
+
+
+def test_the_demo_executes_both_runs_and_catches_the_overrun():
+    result = shoptwin("demo", "--headless", "--json", "--speed", 700)
     assert result.returncode == 0, result.stderr
     figures = json.loads(result.stdout)
     assert figures["operations"] == figures["right_shift_operations"] == 77
-    assert figures["makespan"] < figures["right_shift_makespan"]
+    assert min(figures["makespan"], figures["right_shift_makespan"]) > 140
+    assert figures["switches"] > 0
     assert "overrun" in figures["alerts"]
     assert "M6 breaks down" in result.stderr and "RUSH arrives" in result.stderr
 

@@ -86,8 +86,9 @@ class Sources:
         followers = [asyncio.create_task(feed.follow()) for feed in self._feeds]
         writer = asyncio.create_task(self._write())
         await self._stop.wait()
-        for task in followers:
-            task.cancel()
+        # Python 3.11's `wait_for`, which the protocols' clients use, can swallow a cancel.
+        while running := [task for task in followers if task.cancel()]:
+            await asyncio.wait(running, timeout=5)
         await asyncio.gather(*followers, return_exceptions=True)
         self._news.set()
         await writer

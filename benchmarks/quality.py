@@ -151,6 +151,9 @@ def draw(options: Namespace, section: str, rows: Rows) -> None:
             if known:
                 bars = axes.barh([p + shift for p in known], list(known.values()), 0.4, label=label)
                 axes.bar_label(bars, fmt="%.1f", fontsize=7, padding=2)
+        for place, row in enumerate(rows):
+            if row.get(PEER, 0) is None:
+                axes.text(0, place + 0.2, " no plan", va="center", fontsize=7)
         axes.set_yticks(range(len(rows)), [row["instance"] for row in rows])
         axes.invert_yaxis()
         axes.set_xlabel("minutes" if section == "generated" else "% over the best known makespan")

@@ -11,8 +11,12 @@ _WRITING_S = 2.5e-5  # For each operation, at most.
 
 
 def leaving_time_to_finish(budget: Budget, preparing_s: float, operations: int) -> Budget:
-    """Return the budget less the time to write a plan out, which is about that of reading in."""
-    return replace(budget, seconds=budget.seconds - min(preparing_s, operations * _WRITING_S))
+    """Return the budget less the time to finish the last step and write a plan out.
+
+    How long reading the problem in took tells how fast this computer is just now.
+    """
+    reserve = min(1.5 * preparing_s, operations * _WRITING_S)
+    return replace(budget, seconds=budget.seconds - reserve)
 
 
 @contextmanager

@@ -72,7 +72,8 @@ def _remainder(shop: Shop, plan: Plan, now: int) -> Problem:
         rest = enumerate(job.operations[len(done) :])
         if operations := tuple(replace(op, after=(i - 1,) if i else ()) for i, op in rest):
             jobs[job.id] = replace(job, operations=operations)
-            parts |= {job.id: Part(slot.machine, slot.end) for slot in done[-1:]}
+            if done:
+                parts[job.id] = Part(done[-1].machine, done[-1].end)
     return Problem(
         replace(shop, jobs=jobs),
         now,

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import harness
 from benchmarks.fronts import CAPACITY, proved_fronts
 from benchmarks.papers import baselines
-from benchmarks.papers.trials import Setting, Tables, draw_convergence, trials
+from benchmarks.papers.trials import Setting, Tables, draw_convergence, repeat, trials
 from optimizer.methods import insga2
 from twin_state.model.build import build_shop
 from twin_state.model.problem import Problem
@@ -18,6 +18,7 @@ from twin_state.model.search import Request
 from twin_state.model.spec import ShopSpec
 
 EVALUATIONS = 30_000  # The paper's 100 generations of 300, for plain NSGA-II.
+LONG_EVALUATIONS = 140_000  # About as many generations of INSGA-II, with its neighbourhoods.
 SIZES = ((10, 6), (10, 8), (15, 8), (15, 10), (15, 15))  # Enterprises and tasks.
 SEARCHES = {"NSGA-II": baselines.nsga2, "INSGA-II": insga2.search}
 
@@ -28,7 +29,9 @@ def study(setting: Setting) -> Tables:
     distances, least, shown = [], [], ["case", "15x8", "15x15"]
     with harness.plot(setting.out, "papers-insga2", len(shown)) as panels:
         for name, problem in problems.items():
-            found = trials(setting, SEARCHES, Request(problem, CAPACITY, pareto=True), EVALUATIONS)
+            request = Request(problem, CAPACITY, pareto=True)
+            found = trials(setting, SEARCHES, request, EVALUATIONS)
+            found["INSGA-II, long"] = repeat(setting, insga2.search, request, LONG_EVALUATIONS)
             pooled = {key: np.vstack([t.front for t in runs]) for key, runs in found.items()}
             points = np.array(sorted(proved)) if name == "case" else np.vstack([*pooled.values()])
             igd = partial(_igd, moocore.filter_dominated(points))

@@ -53,11 +53,15 @@ def trials(
     setting: Setting, searches: Mapping[str, Search], request: Request, evaluations: int
 ) -> dict[str, list[Trial]]:
     """Return a trial for each seed, of each search and then of `auto`, all on one thread."""
+    named = {**searches, "auto": None}.items()
+    return {name: repeat(setting, search, request, evaluations) for name, search in named}
+
+
+def repeat(
+    setting: Setting, search: Search | None, request: Request, evaluations: int
+) -> list[Trial]:
     request = replace(request, iterations=int(evaluations * setting.effort), threads=1)
-    return {
-        name: [_trial(search, replace(request, seed=seed)) for seed in setting.seeds]
-        for name, search in {**searches, "auto": None}.items()
-    }
+    return [_trial(search, replace(request, seed=seed)) for seed in setting.seeds]
 
 
 def _trial(search: Search | None, request: Request) -> Trial:

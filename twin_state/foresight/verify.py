@@ -1,7 +1,6 @@
 """Simulates an optimised plan before it is dispatched. Intake waits meanwhile, so it is brief."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -28,6 +27,8 @@ def objection(floor: Floor, problem: Problem, plan: Plan) -> str | None:
     if not floor.policy.verify:
         return None
     name, rival = _judged_by(floor, problem), _plan_in_force(problem, plan)
+    if rival is not None and {it[:6] for it in rival.slots} == {it[:6] for it in plan.slots}:
+        rival = None  # The search found nothing, as it often does.
     width = _noise(floor.state.samples) if name and rival else 0
     chance, runs = (Chance(lognormal(0, width)), RUNS + 1) if width > _NO_SPREAD else (Chance(), 1)
     ends = simulate(problem, plan, chance, runs)
@@ -75,14 +76,14 @@ def _plan_in_force(problem: Problem, plan: Plan) -> Plan | None:
 
 def _noise(samples: Sequence[Sample]) -> float:
     """Return how much the same work varies on the same machine, as a log standard deviation."""
-    last: dict[tuple[str | None, str, str], float] = defaultdict(float)
+    last: dict[tuple[str | None, str, str], float] = {}
     steps = []
     for sample in samples[-_RECENT:]:
         key, ratio = (
             (sample.product, sample.operation, sample.machine),
             sample.taken / sample.nominal,
         )
-        if last[key] and ratio:
+        if last.get(key) and ratio:
             steps.append(abs(math.log(ratio / last[key])))
         last[key] = ratio
     # Half of the differences between two normal draws are within 0.954 standard deviations.

@@ -15,6 +15,7 @@ from tests.support.foresight import MINUTE, cases, works, works_spec
 from tests.support.runtime import NoOptimizer, event, is_gone
 from tests.support.waiting import wait_until
 from twin_state.foresight.durations.model import learn
+from twin_state.foresight.what_if import read_events
 from twin_state.log.backup import back_up
 from twin_state.model.errors import InputError
 from twin_state.model.spec import ShopSpec
@@ -89,6 +90,14 @@ def test_a_large_shop_is_worked_out_in_processes_that_end_with_the_twin(tmp_path
         workers = [it for it in started if "shoptwin.foresight.serve" in it.cmdline()]
         assert len(workers) == 1
     assert is_gone(workers[0])
+
+
+def test_a_question_has_a_search_of_its_own_once_the_optimizer_is_ready(tmp_path):
+    with LiveTwin(works_spec(4, policy={"iterations": 500}), tmp_path) as live:
+        assert live.wait_for_optimizer(280)
+        answer = live.foresight.what_if(read_events(DOWN["events"]))
+    assert answer["planned_by"] == "optimizer"
+    assert answer["after"]["makespan"] - answer["now"] == pytest.approx(2 * 12 + 2 * 22)
 
 
 def test_finished_work_is_learned_from_and_the_prediction_logged(tmp_path):

@@ -28,6 +28,11 @@ def test_nominal_times_stay_while_there_is_little_work_or_nothing_to_find():
         assert learn(cases(90, lambda _: 1, noise=0.2, seed=seed)).kind == "nominal"
 
 
+def test_the_network_does_not_take_over_by_luck():
+    model = learn(cases(120, lambda _: 2))
+    assert (model.kind, set(model.errors)) == ("running", {"nominal", "running", "network"})
+
+
 def test_the_running_estimate_ignores_forgotten_clockings():
     work = cases(90, slow_m1)
     work[::9] = [case._replace(taken=case.taken * 30) for case in work[::9]]

@@ -85,8 +85,10 @@ def judge(cases: Sequence[Case], *, network: bool = True) -> Verdict:
     held = max(round(_HELD_BACK * len(cases)), _LEAST_HELD_BACK)
     models = {kind: fit(kind, cases[:-held]) for kind in contenders(len(cases), network=network)}
     misses = {kind: model.misses(cases[-held:]) for kind, model in models.items()}
-    proven = [kind for kind in models if _clearly_better(misses[kind], misses["nominal"])]
-    winner = min(proven or list(models)[:1], key=lambda kind: np.abs(misses[kind]).mean())
+    winner: Kind = "nominal"
+    for kind in models:  # From the simplest on, which a lucky stretch must not unseat.
+        if _clearly_better(misses[kind], misses[winner]):
+            winner = kind
     errors = {str(kind): float(np.abs(np.expm1(-it)).mean()) for kind, it in misses.items()}
     if winner == "nominal" and not models[winner].medians:
         # Nominal times were not learned from any of the cases, so all of them show their spread.
@@ -102,8 +104,8 @@ def learn(cases: Sequence[Case], *, network: bool = True) -> Model:
     return replace(fit(winner, cases), factors=factors, errors=errors or {})
 
 
-def _clearly_better(misses: Logs, nominal: Logs) -> bool:
-    gains = np.abs(nominal) - np.abs(misses)
+def _clearly_better(misses: Logs, others: Logs) -> bool:
+    gains = np.abs(others) - np.abs(misses)
     return bool(gains.mean() > max(2 * gains.std(ddof=1) / math.sqrt(len(gains)), _LEAST_GAIN))
 
 

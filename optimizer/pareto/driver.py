@@ -25,6 +25,7 @@ from twin_state.model.search import Request, Result
 
 _ENDS = Goal(("makespan",)), Goal(("tardiness",))
 _ENDS_SHARE = 0.2
+_SMALL_SHOP = 60  # With fewer operations the ends are easy, and get less of the budget.
 _PLANS_A_MOVE = 4  # How many decoded plans one of a specialist's iterations is taken to be worth.
 _ROUND_OPERATIONS = 600_000
 """How many operations a thread places before the threads pool what they have found."""
@@ -73,8 +74,9 @@ def _find_ends(run: Run) -> None:
     """Have the quicker single-goal searches find the ends that depend on the order of work."""
     request, budget = run.request, run.budget
     goals = [goal for goal in _ENDS if goal.names[0] in run.goal.names]
+    total = _ENDS_SHARE * min(run.space.operations / _SMALL_SHOP, 1)
     for goal in goals:
-        specialist, share = _specialist(request.problem, goal), _ENDS_SHARE / len(goals)
+        specialist, share = _specialist(request.problem, goal), total / len(goals)
         if specialist is None or run.spent:
             continue
         own = Budget(share * budget.seconds, None, budget.threads, budget.stop)

@@ -16,7 +16,7 @@ from optimizer.pareto.zone import Zone
 from optimizer.population.run import ARCHIVE_SIZE, Run
 from optimizer.rng import new_state
 
-_CANDIDATES = 2
+_CANDIDATES = 6  # Gaps drawn for each walk, of which it takes the least tried.
 _LONGEST_CHAIN = 4
 _STEPS_PER_OPERATION = 20
 # Shops differ in what suits them, so each walk draws its settings from these ranges.

@@ -48,10 +48,14 @@ def connect(address: str) -> Iterator["Cluster"]:
         raise InputError(
             f"one task ended several workers of {address} in turn; they may lack memory"
         ) from None
-    except (OSError, CancelledError) as error:
-        raise InputError(f"lost the Dask cluster at {address}: {_cause(error)}") from None
+    except Exception as error:
+        # A client whose scheduler goes in mid-call raises errors of all sorts.
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        cause = _cause(error) if client.status == "running" else "its scheduler is gone"
+        raise InputError(f"lost the Dask cluster at {address}: {cause}") from None
     finally:
-        with suppress(OSError, CancelledError):
+        with suppress(Exception):  # It must not cost the answer, or hide the first error.
             cluster.abandon()
         client.close()
 
@@ -146,7 +150,8 @@ def _open(address: str) -> "Client":
     except ImportError:
         raise InputError("--dask needs the dask extra: pip install 'shoptwin[dask]'") from None
     # It logs a traceback for each fault that is also raised, and so reported here.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")
     try:
         return Client(address, timeout=CONNECT_S)

@@ -70,6 +70,7 @@ class Stack:
     def __init__(self, folder, machines=(), **settings):
         make_env(folder, *machines).check_returncode()
         self.folder, self.values = folder, read_env(folder) | settings
+        self.source = DEPLOY
         self.ports, self.processes = defaultdict(free_port), {}
 
     def __enter__(self):
@@ -140,7 +141,7 @@ class Stack:
         for folder in self._mounts(name).values():
             folder.mkdir(parents=True, exist_ok=True)
             if folder.parent.name == "files":
-                for file in (DEPLOY / folder.name).iterdir():
+                for file in (self.source / folder.name).iterdir():
                     (folder / file.name).write_text(self.local(name, file.read_text()))
 
     def _start(self, name):

@@ -1,13 +1,16 @@
 """Mosquitto with the start script, settings and ACL that Compose gives it."""
 
+import re
+import shutil
 import sys
 
 import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from tests.support.deployment import Stack
-from tests.support.runtime import TOPICS, Peer
+from tests.support.deployment import DEPLOY, Stack
+from tests.support.needs import ROOT
+from tests.support.runtime import TOPICS, Peer, certificate
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the containers are Linux")
@@ -66,6 +69,25 @@ def test_the_simulators_cannot_speak_for_the_twin(stack):
     events = [TOPICS.events("A"), TOPICS.events("office")]
     with service(stack, "twin", ["#"]) as twin, service(stack, "simulators") as simulators:
         assert topics_passed(simulators, twin, OUTGOING + events, events[0]) == set(events)
+
+
+def test_the_manuals_lines_put_the_machines_listener_on_tls(tmp_path):
+    lines = re.search(r"^certfile .*\nkeyfile .*\n", (ROOT / "docs/deploying.md").read_text(), re.M)
+    folder = shutil.copytree(DEPLOY / "mosquitto", tmp_path / "edited/mosquitto")
+    settings, last = folder / "mosquitto.conf", "use_username_as_clientid true\n"
+    settings.write_text(settings.read_text().replace(last, last + lines[0]))
+    for file in certificate(folder):
+        file.rename(file.with_stem("broker"))
+    with Stack(tmp_path, machines=["A"]) as stack:
+        stack.source = folder.parent
+        stack.up("mosquitto")
+        address = f"{stack.values['MACHINE_LOGINS']}@localhost:{stack.ports['1883']}"
+        own = TOPICS.events("A")
+        with (
+            service(stack, "twin", ["#"]) as twin,
+            Peer(f"mqtts://{address}?ca={folder}/broker.crt") as saw,
+        ):
+            assert topics_passed(saw, twin, [own], own) == {own}
 
 
 def test_events_wait_for_the_twin_through_a_restart_and_a_machine_with_its_client_id(stack):

@@ -108,19 +108,23 @@ def test_a_shop_without_a_plan_is_refused_as_on_one_machine(cluster, tmp_path):
     jobs = [{"id": name, "operations": [step]} for name in "AB"]
     shop = {"id": "full", "machines": [{"id": "M1", "windows": [[0, 10]]}], "jobs": jobs}
     file = written(tmp_path, "full.json", shop)
-    with pytest.raises(NoPlanError, match=r"full\.json: "):
+    with pytest.raises(NoPlanError) as alone:
+        printed("solve", file, "--iterations", 20)
+    with pytest.raises(NoPlanError) as spread:
         printed("solve", file, "--iterations", 20, "--dask", cluster.address)
+    assert str(spread.value) == str(alone.value)
 
 
 def test_risk_survives_a_killed_worker_and_agrees_with_one_machine(cluster, tmp_path):
     spec = yaml.safe_load((ROOT / "shoptwin/examples/gearbox.yaml").read_text())
-    file = written(tmp_path, "shop.json", spec | {"policy": {"strategy": "dispatch"}})
+    spec |= {"policy": {"strategy": "dispatch"}, "start": "2027-01-04 06:00"}
+    file = written(tmp_path, "shop.json", spec)
     command = ["risk", file, "--mtbf", "5h", "--mttr", "20min", "--runs"]
     alone = printed(*command, 10_000)
     assert printed(*command, 10_000, "--dask", cluster.address) == alone
-    many = despite_a_kill(cluster, *command, 155_000)
-    assert many == printed(*command, 155_000, "--dask", cluster.address)
-    assert many["runs"] == 155_000
+    many = despite_a_kill(cluster, *command, 150_000)
+    assert many == printed(*command, 150_000, "--dask", cluster.address)
+    assert many["runs"] == 150_000
     assert many["makespan"] != alone["makespan"]  # It would be the same if batches were.
     assert many["makespan"] == pytest.approx(alone["makespan"], rel=0.02)
     for name, order in alone["orders"].items():

@@ -1,5 +1,5 @@
 PYTHON ?= python3
-DATA ?= ../shared
+DATA ?= ../shared/data
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 

@@ -2,13 +2,11 @@
 
 import itertools
 import json
-import multiprocessing
 import queue
 import socket
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.generated import generated_shop
-from benchmarks.load_traffic import send_steadily
+from benchmarks.load_traffic import traffic
 from gateway.mqtt.topics import Topics
 from tests.support.mosquitto import Mosquitto
 from tests.support.runtime import Peer, TwinProcess
@@ -79,23 +77,6 @@ class _Floor:
         return None
 
 
-@contextmanager
-def _traffic(port: int, rate: int) -> Iterator[None]:
-    if not rate:
-        yield
-        return
-    spawning = multiprocessing.get_context("spawn")
-    stop = spawning.Event()
-    arguments = (port, _TOPICS.events("sensors"), _MACHINES, rate, stop)
-    process = spawning.Process(target=send_steadily, args=arguments, daemon=True)
-    process.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        process.join()
-
-
 def _turns(count: int, limit_s: float) -> Iterator[int]:
     deadline = time.perf_counter() + limit_s
     return itertools.takewhile(lambda _: time.perf_counter() < deadline, range(count))
@@ -129,7 +110,7 @@ def measure(folder: Path, samples: int) -> list[dict[str, Any]]:
         floor = _Floor(peer, twin)
         for rate in (0, _RATE):
             goal = twin.accepted() + rate
-            with _traffic(broker.port, rate):
+            with traffic(broker.port, _TOPICS.events("sensors"), _MACHINES, rate):
                 wait_until(lambda goal=goal: twin.accepted() >= goal, "the telemetry")
                 rows.append({"telemetry/s": rate, **_row(floor, twin, samples)})
     return rows

@@ -1,12 +1,13 @@
 """Telemetry from a publisher so light that it takes little from what is measured."""
 
 import json
+import multiprocessing
 import socket
 import threading
 import time
 import uuid
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.synchronize import Event
 
 _CONNECT = b"\x10\x13\x00\x04MQTT\x04\x02\x00\x00\x00\x07traffic"
@@ -41,7 +42,25 @@ def send_all(port: int, messages: Sequence[bytes]) -> None:
             answers.read(_ACK_BYTES * len(some))
 
 
-def send_steadily(port: int, topic: str, machines: Sequence[str], rate: int, stop: Event) -> None:
+@contextmanager
+def traffic(port: int, topic: str, machines: Sequence[str], rate: int) -> Iterator[None]:
+    """Send this many events a second meanwhile, from another process."""
+    if not rate:
+        yield
+        return
+    spawning = multiprocessing.get_context("spawn")
+    stop = spawning.Event()
+    arguments = (port, topic, machines, rate, stop)
+    process = spawning.Process(target=_send_steadily, args=arguments, daemon=True)
+    process.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        process.join()
+
+
+def _send_steadily(port: int, topic: str, machines: Sequence[str], rate: int, stop: Event) -> None:
     with socket.create_connection(("127.0.0.1", port)) as link:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         link.sendall(_CONNECT)

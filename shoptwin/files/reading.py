@@ -38,6 +38,8 @@ _SUFFIXES = {f".{name}": name for name in FORMATS} | {
     ".tsv": "csv",
     ".fjs": "fjsp",
 }
+_LOGIN_IN_URL = re.compile(r"(?<=://)[^\s@]+@")
+_SECRET_VALUE = re.compile(r"""((?:pass(?:word|wd)?|token|secret)["']?\s*:).*""", re.IGNORECASE)
 
 
 def read_shop(path: FilePath, format: str | None = None) -> ShopSpec:
@@ -77,12 +79,21 @@ def read_model(
     path: FilePath, model: type[Model], check: Callable[[Model], object] | None = None
 ) -> Model:
     """Return any YAML or JSON file as a model. An `InputError` from `check` gets its line too."""
-    document = read_document(path)
-    with document.blamed():
-        value = validate(model, document.data)
-        if check:
-            check(value)
-        return value
+    try:
+        document = read_document(path)
+        with document.blamed():
+            value = validate(model, document.data)
+            if check:
+                check(value)
+            return value
+    except InputError as error:
+        raise InputError(_without_secrets(str(error))) from None
+
+
+def _without_secrets(message: str) -> str:
+    """An error quotes its line, and a login typed into the wrong place must not reach a log."""
+    cause, *quoted = _LOGIN_IN_URL.sub("***@", message).split("\n")
+    return "\n".join([cause, *(_SECRET_VALUE.sub(r"\1 ***", line) for line in quoted)])
 
 
 def read_document(path: FilePath) -> Document:

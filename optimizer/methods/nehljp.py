@@ -82,7 +82,7 @@ class Line:
         self.decoded += lines.size
         idle = np.zeros(len(places))
         for row in np.flatnonzero((key == key[in_priority_order(key)[0]]).all(axis=1)):
-            idle[row] = self._idle_time(genomes.row(row))
+            idle[row] = self._idle_time(genomes.row(int(row)))
         return np.column_stack([key, idle])
 
     def _idle_time(self, genome: Genome) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 def dominates(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return where the first is nowhere worse and somewhere better. The last axis is compared."""
-    return (first <= second).all(axis=-1) & (first < second).any(axis=-1)
+    return np.asarray((first <= second).all(axis=-1) & (first < second).any(axis=-1))
 
 
 def precedes(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -42,8 +42,8 @@ def study(setting: Setting) -> Tables:
 
 def _gaps(shop: Shop, setting: Setting) -> dict[str, float]:
     problem, decoder = Problem(shop), Decoder(Problem(shop))
-    modelled = harness.checked(problem, solve(Request(problem, method="nehljp")).plan)
-    folded = solve(Request(Problem(_folded(shop)), method="nehljp")).plan
+    modelled = harness.checked(problem, _nehljp(shop))
+    folded = _nehljp(_folded(shop))
     iterations = int(AUTO_EVALUATIONS * setting.effort)
     plans: dict[str, Plan] = {
         "folded, run on the line": harness.checked(problem, decoder.plan(decoder.genome(folded))),
@@ -52,6 +52,11 @@ def _gaps(shop: Shop, setting: Setting) -> dict[str, float]:
     }
     best = modelled.objectives["makespan"]
     return {key: 100 * (plan.objectives["makespan"] / best - 1) for key, plan in plans.items()}
+
+
+def _nehljp(shop: Shop) -> Plan:
+    # Any `iterations` takes it off the clock, on which a busy computer would try fewer positions.
+    return solve(Request(Problem(shop), method="nehljp", iterations=1)).plan
 
 
 def _line(jobs: int, machines: int, modes: tuple[int, ...], buffer: int | None, seed: int) -> Shop:

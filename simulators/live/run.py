@@ -157,6 +157,7 @@ class LiveRun:
                     self._on_report(report)
                 if not self._stay:
                     return report
+                _log.info("all orders are done; waiting for more")
             if reported < 0 and self.floor.now > deadline:
                 raise RunError(self.floor.why_unfinished())
             due = self.floor.world.agenda.next_time

@@ -87,9 +87,7 @@ def test_the_simulators_finish_the_shop_and_the_dashboard_shows_it(tmp_path):
             wait_until(lambda: "in use" in get("/api/health").text, "the optimizer", 300)
             orders = get("/api/state").json()["kpis"]["orders_open"]
             stack.up("simulators")
-            wait_until(
-                lambda: not get("/api/state").json()["kpis"]["orders_open"], "the last order"
-            )
+            wait_until(lambda: "all orders are done" in stack.log("simulators"), "the last order")
             state = get("/api/state").json()
             assert state["kpis"]["orders_done"] == orders > 0
             wait_until(lambda: re.search(answered, get("/api/health").text), "a remote search")

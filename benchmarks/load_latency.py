@@ -22,7 +22,8 @@ from tests.support.waiting import wait_until
 
 _RATE = 5_000
 _SEARCHES = 6
-_REPAIRS_S, _SEARCHES_S = 35, 10  # A slow machine gives fewer samples, not a longer run.
+_STORM_S, _BRIEF_SEARCH_S = 0.03, 0.03
+_REPAIRS_S, _SEARCHES_S = 60, 20  # A slow machine gives fewer samples, not a longer run.
 _SHOP = generated_shop(500, rules=("setups", "transport", "due"))
 _MACHINES = [machine.id for machine in _SHOP.machines]
 _TOPICS = Topics(_SHOP.id)
@@ -44,13 +45,19 @@ class _Floor:
         """Return the milliseconds to the repaired plan, and to the search's verdict."""
         machine = next(self._machines)
         sent = self._send("machine_down", machine, repair=120)
-        repaired = searched = self._plan_after(machine, down=True)
-        if await_search:
-            searched = wait_until(lambda: self._verdict_after(repaired), "the search")
+        repaired = self._plan_after(machine, down=True)
+        searched = self._rest(repaired, await_search)
         self._send("machine_up", machine)
-        self._plan_after(machine, down=False)
-        time.sleep(0.03)
+        self._rest(self._plan_after(machine, down=False), await_search)
         return 1000 * (repaired - sent), 1000 * (searched - sent)
+
+    def _rest(self, repaired: float, await_search: bool) -> float:
+        if not await_search:
+            time.sleep(_STORM_S)
+            return repaired
+        searched = wait_until(lambda: self._verdict_after(repaired), "the search")
+        time.sleep(_STORM_S)
+        return searched
 
     def _send(self, kind: str, machine: str, **more: Any) -> float:
         sent = time.time()
@@ -82,28 +89,29 @@ def _turns(count: int, limit_s: float) -> Iterator[int]:
     return itertools.takewhile(lambda _: time.perf_counter() < deadline, range(count))
 
 
-def _row(floor: _Floor, twin: TwinProcess, samples: int) -> dict[str, Any]:
+def _row(floor: _Floor, twin: TwinProcess, samples: int, storm: bool) -> dict[str, Any]:
     began, before = time.perf_counter(), twin.accepted()
-    repairs = [floor.breakdown(await_search=False)[0] for _ in _turns(samples, _REPAIRS_S)]
-    turns = _turns(min(_SEARCHES, samples // 5), _SEARCHES_S)
-    searches = [floor.breakdown(await_search=True)[1] for _ in turns]
-    return {
+    repairs = [floor.breakdown(await_search=not storm)[0] for _ in _turns(samples, _REPAIRS_S)]
+    row = {
         "events/s taken": round((twin.accepted() - before) / (time.perf_counter() - began)),
         "breakdowns": len(repairs),
         "repaired p50": float(np.percentile(repairs, 50)),
         "repaired p99": float(np.percentile(repairs, 99)),
-        "optimised p50": float(np.median(searches)),
-        "optimised max": max(searches),
     }
+    if storm:
+        turns = _turns(min(_SEARCHES, samples // 5), _SEARCHES_S)
+        searches = [floor.breakdown(await_search=True)[1] for _ in turns]
+        row |= {"optimised p50": float(np.median(searches)), "optimised max": max(searches)}
+    return row
 
 
-def measure(folder: Path, samples: int) -> list[dict[str, Any]]:
-    """The optimizer searches all the while, with its default limit of one second."""
-    rows, shop = [], _SHOP.model_dump(mode="json", exclude_defaults=True)
+def _rows(folder: Path, samples: int, storm: bool) -> Iterator[dict[str, Any]]:
+    shop = _SHOP.model_dump(mode="json", exclude_defaults=True)
+    shop["policy"] = {"time_limit_s": 1 if storm else _BRIEF_SEARCH_S}
     settings = ("allow_anonymous true", "max_inflight_messages 1000")
     with (
-        Mosquitto(folder / "latency-broker", settings) as broker,
-        TwinProcess(folder / "latency", "--broker", broker.url, shop=shop) as twin,
+        Mosquitto(folder / "broker", settings) as broker,
+        TwinProcess(folder / "twin", "--broker", broker.url, shop=shop) as twin,
         Peer(broker.url, [_TOPICS.plan, _TOPICS.all_queues]) as peer,
     ):
         wait_until(lambda: '"switched"' in twin.log, "the first search", timeout_s=600)
@@ -112,5 +120,16 @@ def measure(folder: Path, samples: int) -> list[dict[str, Any]]:
             goal = twin.accepted() + rate
             with traffic(broker.port, _TOPICS.events("sensors"), _MACHINES, rate):
                 wait_until(lambda goal=goal: twin.accepted() >= goal, "the telemetry")
-                rows.append({"telemetry/s": rate, **_row(floor, twin, samples)})
-    return rows
+                case = {"come": "in a storm" if storm else "singly", "telemetry/s": rate}
+                yield case | _row(floor, twin, samples, storm)
+
+
+def measure(folder: Path, samples: int) -> list[dict[str, Any]]:
+    """Singly, each event comes after the last one's search, which is kept brief to save time.
+
+    In a storm they come 30 ms after the last repair, into searches of the default second. The time
+    to the optimised plan is taken singly, with that second.
+    """
+    return [
+        row for storm in (False, True) for row in _rows(folder / f"storm-{storm}", samples, storm)
+    ]

@@ -228,4 +228,4 @@ def parse_event(data: Any) -> Event:
     try:
         return _EVENT.validate_python(data)
     except ValidationError as error:
-        raise explain(error, data) from None
+        raise explain(error, data, Event) from None

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -117,11 +118,17 @@ def command(
             facts["data"] = str(live.data_dir)
             text = "shop %s is live at %s; broker %s; data in %s"
             log.info(text, *facts.values(), extra={"facts": facts})
-            gc.freeze()  # Else each full collection walks all modules, and stalls a repair.
+            _favour_quick_repairs()
             while live.failure is None:
                 time.sleep(0.5)
             raise live.failure
     logging.getLogger("shoptwin.twin").info("stopped")
+
+
+def _favour_quick_repairs() -> None:
+    gc.freeze()  # Else each full collection walks all modules.
+    gc.set_threshold(50_000, 10, 10)  # A repair makes thousands of tuples, and few cycles.
+    sys.setswitchinterval(0.001)  # A plan leaves in many small writes, and each waits this long.
 
 
 def _read_shop(file: Path, file_format: str | None, mode: str | None) -> "ShopSpec":

@@ -17,7 +17,8 @@ _log = logging.getLogger("shoptwin.twin")
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1, 60
 _JOIN_S = 5
 _MAX_WAITING_RECORDS = 100_000
-_UPKEEP_S = 0.5
+_UPKEEP_S = 0.2
+_CHECKPOINT_RECORDS = 500
 _BETWEEN_DELETIONS_S = 0.01
 
 
@@ -99,9 +100,12 @@ def save_snapshot(core: Core, *, only_if_due: bool = True) -> None:
 
 def keep_up(core: Core, retention_ms: int, stopping: threading.Event) -> None:
     """Take snapshots, and delete telemetry past its retention in steps too small to be felt."""
-    more = False
+    more, checkpointed = False, 0
     while not stopping.wait(_BETWEEN_DELETIONS_S if more else _UPKEEP_S):
         save_snapshot(core)
+        if (head := core.ledger.log.totals.head) >= checkpointed + _CHECKPOINT_RECORDS:
+            core.ledger.log.checkpoint()
+            checkpointed = head
         more = False
         with suppress(StorageError):
             more = core.ledger.log.expire(core.now() - retention_ms)

@@ -5,7 +5,7 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -158,6 +158,12 @@ class EventLog:
         body = zlib.compress(to_json(snapshot), 3)
         with self._writing() as db:
             db.execute("REPLACE INTO snapshots VALUES (?, ?, ?)", (seq, at, body))
+
+    def checkpoint(self) -> None:
+        """Move what was written into the main file, so that no batch has to wait for that."""
+        path = self.folder / database.FILE_NAME
+        with suppress(sqlite3.Error), closing(database.connect(path, "mode=rw")) as db:
+            db.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def cursor(self, name: str) -> int:
         """Return the last record that a named reader has passed. A new one has passed none."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from twin_state.model.plan import Plan, Slot
 from twin_state.model.problem import Problem
-from twin_state.model.shop import Choice
+from twin_state.model.shop import Choice, Shop
 from twin_state.model.timebase import HOUR_MS
 
 _DIGITS = 6
@@ -13,24 +13,18 @@ _DIGITS = 6
 def evaluate(problem: Problem, plan: Plan) -> dict[str, float]:
     """Return all objectives, in the user's units."""
     shop, units = problem.shop, problem.shop.timebase.units
-    chosen = {
-        slot.key: shop.jobs[slot.job].operation(slot.operation).choices[slot.machine]
-        for slot in plan.slots
-    }
+    chosen = [_choice(shop, slot) for slot in plan.slots]
     loads = {name: problem.machine_start(name).load for name in shop.machines}
-    for slot in plan.slots:
-        loads[slot.machine] += chosen[slot.key].time
-    energy = sum(
-        _energy_kwh(problem, name, [(slot, chosen[slot.key]) for slot in slots])
-        for name, slots in plan.by_machine.items()
-    )
-    cost = sum(choice.cost for choice in chosen.values()) + _transport_cost(problem, plan)
+    for slot, choice in zip(plan.slots, chosen, strict=True):
+        loads[slot.machine] += choice.time
+    energy = sum(_energy_kwh(problem, name, slots) for name, slots in plan.by_machine.items())
+    cost = sum(choice.cost for choice in chosen) + _transport_cost(problem, plan)
     return {
         "makespan": units(max([problem.busy_until, *(slot.leave for slot in plan.slots)])),
         "tardiness": units(_weighted_tardiness_ms(problem, plan)),
         "energy": _tidy(energy),
         "cost": _tidy(cost),
-        "quality": _tidy(sum(choice.quality for choice in chosen.values())),
+        "quality": _tidy(sum(choice.quality for choice in chosen)),
         "total_load": units(sum(loads.values())),
         "max_load": units(max(loads.values(), default=0)),
         "deviation": _moved(plan, problem.reference),
@@ -40,6 +34,10 @@ def evaluate(problem: Problem, plan: Plan) -> dict[str, float]:
 def scored(problem: Problem, plan: Plan) -> Plan:
     """Return the plan with its objectives filled in."""
     return replace(plan, objectives=evaluate(problem, plan))
+
+
+def _choice(shop: Shop, slot: Slot) -> Choice:
+    return shop.jobs[slot.job].operation(slot.operation).choices[slot.machine]
 
 
 def _tidy(value: float) -> float:
@@ -56,13 +54,13 @@ def _weighted_tardiness_ms(problem: Problem, plan: Plan) -> float:
     )
 
 
-def _energy_kwh(problem: Problem, name: str, work: list[tuple[Slot, Choice]]) -> float:
+def _energy_kwh(problem: Problem, name: str, slots: list[Slot]) -> float:
     machine, start = problem.shop.machines[name], problem.machine_start(name)
     if not machine.busy_kw and not machine.idle_kw:
         return 0
     family, busy, last_end = start.family, 0, 0
-    for slot, choice in work:
-        if not choice.instant:
+    for slot in slots:
+        if not (choice := _choice(problem.shop, slot)).instant:
             following = problem.shop.jobs[slot.job].family
             busy += machine.setup_time(family, following, choice) + choice.time
             family, last_end = following, slot.end
@@ -71,7 +69,7 @@ def _energy_kwh(problem: Problem, name: str, work: list[tuple[Slot, Choice]]) ->
 
 
 def _transport_cost(problem: Problem, plan: Plan) -> float:
-    if not problem.shop.transport:
+    if not any(trip.cost for trip in problem.shop.transport.values()):
         return 0
     cost = 0.0
     for job, slots in plan.by_job.items():

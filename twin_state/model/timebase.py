@@ -14,6 +14,8 @@ FOREVER = 2**60
 MAX_MS = 100 * 366 * DAY_MS
 """No duration or moment in the input may be more than a century."""
 
+_DIGITS = 8
+_SCALE = 10**_DIGITS
 _MILLISECOND = timedelta(milliseconds=1)
 
 
@@ -34,7 +36,11 @@ class Timebase:
 
     def units(self, ms: float) -> float:
         """Return milliseconds in the shop's unit: an int if whole, else exact to 1 ms."""
-        amount = round(ms / UNIT_MS[self.unit], 8)
+        unit_ms = UNIT_MS[self.unit]
+        if type(ms) is int:  # Every time of every plan comes by here, and `round` is slow.
+            scaled = (ms * _SCALE + unit_ms // 2) // unit_ms
+            return scaled / _SCALE if scaled % _SCALE else scaled // _SCALE
+        amount = round(float(ms) / unit_ms, _DIGITS)
         return int(amount) if amount == int(amount) else amount
 
     def moment(self, value: float | date, place: Place = (), *, day_end: bool = False) -> int:

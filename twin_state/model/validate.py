@@ -1,12 +1,10 @@
 """Validates plain data against a model, and words pydantic's complaints as `InputError`."""
 
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from twin_state.model.errors import InputError, Place, unknown
-from twin_state.model.fields import Spec
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -17,17 +15,17 @@ def validate(model: type[Model], data: Any) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise explain(error, data) from None
+        raise explain(error, data, model) from None
 
 
-def explain(error: ValidationError, data: Any) -> InputError:
+def explain(error: ValidationError, data: Any, model: Any) -> InputError:
     """Return the most telling of the complaints, with its place in the data."""
     # A misspelt key also shows as a missing one, and the misspelling is the cause.
     first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
     place = _place_in(data, first["loc"])
     if first["type"] == "extra_forbidden":
         key = str(first["loc"][-1])
-        return unknown("key", key, set(_field_names(Spec)) - {key}, place)
+        return unknown("key", key, _keys_at(model, first["loc"][:-1]) - {key}, place)
     if first["type"] == "missing":
         return InputError(f"{first['loc'][-1]!r} is missing", place)
     if first["type"] == "union_tag_not_found":
@@ -57,7 +55,19 @@ def _place_in(data: Any, location: Place) -> Place:
     return tuple(place)
 
 
-def _field_names(model: type[BaseModel]) -> Iterator[str]:
-    for subclass in model.__subclasses__():
-        yield from (field.alias or name for name, field in subclass.model_fields.items())
-        yield from _field_names(subclass)
+def _keys_at(model: Any, location: Place) -> set[str]:
+    """Return the keys that are allowed at a location. Indexes and users' own keys lead nowhere."""
+    fields = _fields(model)
+    for step in location:
+        inner = [field for key, kind in fields if key == step for field in _fields(kind)]
+        fields = inner or fields
+    return {key for key, _ in fields}
+
+
+def _fields(kind: Any) -> list[tuple[str, Any]]:
+    """Return the keys and types of every model that a type is, holds or may be."""
+    if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+        return [
+            (field.alias or name, field.annotation) for name, field in kind.model_fields.items()
+        ]
+    return [field for argument in get_args(kind) for field in _fields(argument)]

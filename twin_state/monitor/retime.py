@@ -35,6 +35,12 @@ def retimed(problem: Problem, plan: Plan, append: bool = False) -> Plan:
     return shifted
 
 
+def carried_over(problem: Problem, plan: Plan) -> Plan:
+    """Like `retimed`, and quicker, for a plan whose times are likely to hold as they are."""
+    kept = _trimmed(problem, plan)
+    return retimed(problem, plan) if check_plan(problem, kept) else scored(problem, kept)
+
+
 def _may_stand(problem: Problem, plan: Plan) -> bool:
     """A quick look that spares most repairs a second full check."""
     return len(plan.by_job) == len(problem.shop.jobs) and all(

@@ -17,7 +17,7 @@ from twin_state.monitor.goals import goal_of, is_worth_it, wants_front
 from twin_state.monitor.horizon import Frozen, advanced
 from twin_state.monitor.margins import Margins
 from twin_state.monitor.residual import Residual, plan_in_force, residual
-from twin_state.monitor.retime import plan_what_can_be, retimed
+from twin_state.monitor.retime import carried_over, plan_what_can_be, retimed
 
 Verifier = Callable[[Problem, Plan], str | None]
 
@@ -54,7 +54,7 @@ def ask(floor: Floor, now: int, margins: Margins, speed: float) -> tuple[Request
     if horizon:
         later, head = advanced(problem, plan, now + horizon)
         try:
-            problem, frozen, plan = later, head, retimed(later, plan)
+            problem, frozen, plan = later, head, carried_over(later, plan)
         except NoPlanError:
             return None
     if not problem.shop.jobs:

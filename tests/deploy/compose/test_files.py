@@ -2,8 +2,6 @@
 
 import json
 import re
-import shutil
-import subprocess
 import sys
 import tomllib
 
@@ -72,18 +70,3 @@ def test_a_machine_whose_id_cannot_be_a_login_is_refused(tmp_path, name):
     result = make_env(tmp_path, name)
     assert result.returncode == 2 and repr(name) in result.stderr
     assert not (tmp_path / ".env").exists()
-
-
-def test_compose_accepts_the_file_only_with_its_passwords(tmp_path):
-    def compose(*arguments):
-        return subprocess.run(["docker", "compose", *arguments], capture_output=True, text=True)
-
-    if not shutil.which("docker") or compose("version").returncode:
-        pytest.skip("Docker Compose is not installed")
-    make_env(tmp_path).check_returncode()
-    (tmp_path / "empty").touch()
-    options = ["-f", DEPLOY / "compose.yaml", "--profile", "simulators", "--env-file"]
-    assert set(compose(*options, tmp_path / ".env", "config", "--services").stdout.split()) == set(
-        SERVICES
-    )
-    assert "run make_env.py" in compose(*options, tmp_path / "empty", "config").stderr

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ import psutil
 import pytest
 
 from tests.support.deployment import DEPLOY, SCRIPTS
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, program
 from tests.support.runtime import cell, is_gone
 from tests.support.waiting import free_port, listening, wait_until
 
@@ -58,8 +57,7 @@ def started(name, root, env_text):
 
 @pytest.mark.parametrize("name", UNITS)
 def test_systemd_finds_no_fault_and_little_exposure(tmp_path, name):
-    if not shutil.which("systemd-analyze"):
-        pytest.skip("systemd-analyze is not installed")
+    program("systemd-analyze")
     file = tmp_path / name.replace("@", "@cell")
     file.write_text(unit_text(name))
 

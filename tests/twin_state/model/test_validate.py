@@ -10,6 +10,14 @@ from twin_state.model.errors import InputError
         ({"type": "machine_dwn"}, "type: unknown type 'machine_dwn'; did you mean 'machine_down'?"),
         ({"id": "1"}, "'type' is missing"),
         ({"type": "machine_up", "id": "1"}, "'machine' is missing"),
+        (
+            {"type": "order_added", "id": "1", "job": {"id": "J", "operation": []}},
+            "job.operation: unknown key 'operation'; did you mean 'operations'?",
+        ),
+        (
+            {"type": "order_added", "id": "1", "job": {"id": "J", "buffers": 1}},
+            "job.buffers: unknown key 'buffers'",
+        ),
     ],
 )
 def test_a_complaint_is_one_short_sentence(data, message):

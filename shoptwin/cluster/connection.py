@@ -148,7 +148,7 @@ def _open(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--dask needs the dask extra: pip install 'shoptwin[dask]'") from None
+        raise InputError("--dask needs the dask extra: pip install '.[dask]' in a clone") from None
     # It logs a traceback for each fault that is also raised, and so reported here.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

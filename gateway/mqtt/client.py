@@ -49,6 +49,7 @@ class TwinClient:
         give_up: Callable[[Exception], None],
         *,
         own_broker: bool = False,
+        await_review: Callable[[], object] = lambda: None,
     ) -> None:
         url.tls_context()  # Refuses unreadable files now.
         self.outbox = Outbox(echo=own_broker)
@@ -56,7 +57,7 @@ class TwinClient:
         self.detail = "connecting"
         self.connections = 0
         self._url, self._topics, self._store, self._give_up = url, topics, store, give_up
-        self._own_broker = own_broker
+        self._own_broker, self._await_review = own_broker, await_review
         self._ping_topic = topics.ping
         self._source_at = len(topics.events(""))
         self._held: list[MQTTMessage] = []
@@ -143,6 +144,10 @@ class TwinClient:
         _log.info("connected to the broker at %s", self._url)
         self._tried.set()
         while not self._stopping.is_set():
+            if self._held:
+                # Events pile up during a repair, and its plan must not wait until they are stored.
+                self._await_review()
+                self._publish(connection)
             self._store_and_acknowledge(connection)
             self._publish(connection)
             connection.turn(_STORE_AGAIN_S, self.outbox.bell)

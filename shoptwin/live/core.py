@@ -44,6 +44,11 @@ class Core:
         with self.lock:
             return look(self.ledger.twin, self.now())
 
+    def await_review(self) -> None:
+        """Return once whoever is working on the twin has finished."""
+        with self.lock:
+            pass
+
     def take(self, arrivals: Sequence[Arrival], *, all_or_none: bool = False) -> list[Outcome]:
         with self.writing() as now:
             began, revision = time.perf_counter(), self.ledger.twin.revision

@@ -101,7 +101,14 @@ class LiveTwin:
         stack.callback(self._threads.join)
         optimizer = self._optimizer or stack.enter_context(LocalOptimizer())
         own_broker = self._embedded is not None
-        client = TwinClient(self.broker, self.topics, core.take, self._fail, own_broker=own_broker)
+        client = TwinClient(
+            self.broker,
+            self.topics,
+            core.take,
+            self._fail,
+            own_broker=own_broker,
+            await_review=core.await_review,
+        )
         self._planner = Planner(core, optimizer)
         publisher = Publisher(core, self.topics, client.outbox)
         control = Control(core, self._planner, publisher)

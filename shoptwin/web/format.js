@@ -32,10 +32,8 @@ export const clock = (time, seconds = shop.unit === "s") =>
 export const wallClock = (time) => shop.sortable.format(date(time));
 export const wallMs = (time) => Date.parse(`${wallClock(time).replace(" ", "T")}Z`);
 
-export function moment(time) {
-  if (time == null) return "–";
-  return day(time) === shop.today ? clock(time) : `${day(time)} ${clock(time)}`;
-}
+export const otherDay = (time) => (day(time) === shop.today ? "" : day(time));
+export const moment = (time) => (time == null ? "–" : `${otherDay(time)} ${clock(time)}`.trim());
 
 export const number = (value) =>
   value == null ? "–" : (Math.abs(value) < 10 ? small : numbers).format(value);

@@ -1,7 +1,7 @@
 """The files under deploy/, run as plain processes on loopback.
 
 Commands, variables and configuration all come from those files. Only hosts, ports and mounted
-paths are replaced. What an image's own entry point would do is done here by hand.
+paths are replaced. What an image's own entry point would do is done here instead.
 """
 
 import getpass

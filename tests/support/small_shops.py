@@ -1,4 +1,4 @@
-"""Shops and plans small enough to work out by hand. Times are in seconds."""
+"""Shops and plans small enough to work out exactly. Times are in seconds."""
 
 from twin_state.model.build import build_shop
 from twin_state.model.plan import Plan, Slot

@@ -20,7 +20,7 @@ def machine_down(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
     if (lasted := stamp.earlier_by(station.last_up) or 0) > 0:
         _past_outage(floor, event, stamp, lasted)
         return
-    if (stamp.earlier_by(station.last_down) or 0) > 0:
+    if (stamp.earlier_by(station.last_down) or 0) > 0 or _predates_correction(station, stamp):
         return
     if station.down:
         outage = station.outages[-1]
@@ -33,6 +33,20 @@ def machine_down(floor: Floor, event: MachineDown, stamp: Stamp) -> None:
     _break(floor, event, Outage(stamp.time, expected=expected, reason=event.reason))
     lasting = "" if promised is None else f" for {floor.say(promised)}"
     floor.disturb(f"{event.machine} broke down{lasting}")
+
+
+def _predates_correction(station: Station, stamp: Stamp) -> bool:
+    """Whether a breakdown has the wrong clock of the last one, though that has just been put right.
+
+    Its repair carries that clock too and may never look newer, so the machine would stay down.
+    """
+    down, up = station.last_down, station.last_up
+    if station.down or down is None or up is None or not up.timed or up.by != stamp.by:
+        return False
+    if stamp.clock is None or down.clock is None or not stamp.wild:
+        return False
+    drift = (stamp.clock - stamp.received) - (down.clock - down.received)
+    return max(abs(drift), stamp.received - up.received) <= _LONGEST_OVERTAKING_MS
 
 
 def machine_up(floor: Floor, event: MachineUp, stamp: Stamp) -> None:

@@ -17,6 +17,11 @@ class Stamp(NamedTuple):
         """Whether `time` comes from the sender rather than from the moment of receipt."""
         return self.clock == self.time
 
+    @property
+    def wild(self) -> bool:
+        """Whether the sender's clock is far in the future, or far before time zero."""
+        return self.clock is not None and not -HOUR_MS <= self.clock <= self.received + HOUR_MS
+
     def earlier_by(self, other: "Stamp | None") -> int | None:
         """Return how long before an event that is already known this one happened, if clocks say.
 

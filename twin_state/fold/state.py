@@ -140,6 +140,7 @@ class Station:
     down: bool = False
     last_down: Stamp | None = None
     last_up: Stamp | None = None
+    last_begun: Stamp | None = None  # Of the last start that took the machine.
     signal: str = ""
     signal_reason: str = ""
     family: str | None = None

@@ -41,10 +41,15 @@ def started(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
     if interrupted and station.outages:
         time = min(time, station.outages[-1].start)
     begin(floor, order, event.operation, event.machine, time)
+    if station.job == event.job:
+        station.last_begun = stamp
 
 
 def finished(floor: Floor, event: OperationEvent, stamp: Stamp) -> None:
-    _, order = _look_up(floor, event)
+    station, order = _look_up(floor, event)
+    if station.down and stamp.timed and station.last_down and station.last_down.wild:
+        # The breakdown is from before its clock was put right, and the machine has worked since.
+        repair(floor, event.machine, stamp)
     run = order.runs.get(event.operation)
     if run is None:
         _finished_unannounced(floor, order, event, stamp)
@@ -133,12 +138,19 @@ def _started_again(floor: Floor, order: Order, run: Run, machine: str, stamp: St
 
 def _overtaken(floor: Floor, order: Order, event: OperationEvent, stamp: Stamp) -> int | None:
     """Return when later work began, if this start is old news and the operation must be over."""
-    if not stamp.timed or floor.offer(event.machine, event.job, event.operation) is not None:
+    if floor.offer(event.machine, event.job, event.operation) is not None:
         return None
-    later = [run.start for run in _successors(floor, order, event.operation)]
     station = floor.state.stations[event.machine]
+    if not stamp.timed:  # A clock that is wrong still gives the order of its own events.
+        busy = station.job not in (None, event.job)
+        return stamp.time if busy and (stamp.earlier_by(station.last_begun) or 0) > 0 else None
+    later = [run.start for run in _successors(floor, order, event.operation)]
+    # A start after a breakdown follows the attempt that it ended, whenever that was thought to be.
+    lost = station.outages[-1].lost if station.outages else None
+    is_lost = lost is not None and lost.start == station.last_start
+    newer = not is_lost and station.last_start > max(stamp.time, order.last_end)
     # Times that precede the order itself come from a wrong clock, not from the past.
-    if stamp.time >= order.added and station.last_start > max(stamp.time, order.last_end):
+    if newer and stamp.time >= order.added:
         later.append(station.last_start)
     return min((start for start in later if start > stamp.time), default=None)
 

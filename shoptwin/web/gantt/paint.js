@@ -91,7 +91,11 @@ export function paintRows(pen, frame, marks, rows, now, isLit) {
     }
     pen.globalAlpha = 1;
     for (const { start, end, expected } of machine.downtime) {
-      bar(start, end ?? Math.max(expected ?? frame.to, now), top + 1, frame.row - 2, stripes);
+      const until = end ?? Math.max(expected ?? frame.to, now);
+      pen.globalAlpha = 0.8; // Fades the work that the breakdown interrupts.
+      bar(start, until, top + 1, frame.row - 2, pen.colours.card);
+      pen.globalAlpha = 1;
+      bar(start, until, top + 1, frame.row - 2, stripes);
     }
   });
   pen.fillStyle = pen.colours.text;

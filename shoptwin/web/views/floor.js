@@ -2,7 +2,7 @@
 
 import { reportBreakdown, reportRepair } from "../actions.js";
 import { action, empty, h, meter, panel, patch } from "../dom.js";
-import { moment, percent, step } from "../format.js";
+import { clock, moment, otherDay, percent, step } from "../format.js";
 import { Gantt } from "../gantt/chart.js";
 import { store } from "../store.js";
 import { alertList, operatorLink, statusOf, tile } from "./pieces.js";
@@ -28,8 +28,9 @@ export function floor(root, _query, leaving) {
 function figures({ kpis, objectives, orders, machines }) {
   const late = Object.values(orders).filter((o) => o.late > 0 && o.status !== "finished").length;
   const down = Object.values(machines).filter((machine) => machine.status === "down").length;
+  const end = objectives.makespan;
   return [
-    tile("All done by", kpis.orders_open ? moment(objectives.makespan) : "–"),
+    tile(`All done by ${otherDay(end)}`, kpis.orders_open ? clock(end) : "–"),
     tile("Orders done", `${kpis.orders_done} of ${kpis.orders_done + kpis.orders_open}`),
     tile("Forecast late", late, late && "warn"),
     tile("Machines down", down, down && "bad"),

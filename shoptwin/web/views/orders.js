@@ -17,7 +17,7 @@ const HEADINGS = [
   "Due",
   "Forecast",
   "Chance on time",
-  "90% sure by",
+  "P90 on this plan",
   "",
 ];
 

@@ -23,7 +23,7 @@ def assert_well_formed(run, members):
     assert ((members.branch >= 0) & (members.branch < run.space.branches)).all()
 
 
-def test_the_compiled_operators_by_hand():
+def test_the_compiled_operators_on_small_cases():
     first = np.array([[0, 1, 2, 3, 4]], np.int32)
     child, one = np.empty_like(first), np.array([0])
     orders.cross(first, first[:, ::-1].copy(), np.array([[0, 1, 0, 1, 0]], bool), child)

@@ -190,5 +190,5 @@ def test_a_malformed_address_is_refused(address):
 
 def test_without_the_extra_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install 'shoptwin\[dask\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[dask\]'"):
         printed("solve", "starter", "--dask", f"127.0.0.1:{free_port()}")

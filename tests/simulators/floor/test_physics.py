@@ -1,4 +1,4 @@
-"""Each rule of docs/rules.md on a floor whose queues are written by hand."""
+"""Each rule of docs/rules.md on a floor whose queues are scripted."""
 
 import pytest
 

@@ -17,7 +17,14 @@ def test_a_disturbed_shop_finishes_and_no_machine_is_told_what_it_cannot_do(seed
     assert disturbed_run(seed).finished
 
 
-@pytest.mark.parametrize("seed", range(200))
+CLOCK_PUT_RIGHT_BEFORE_A_LATE_BREAKDOWN = (3015, 7253, 8236)
+WRONG_CLOCK_ON_A_START = (7387, 8998)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [*range(200), *CLOCK_PUT_RIGHT_BEFORE_A_LATE_BREAKDOWN, *WRONG_CLOCK_ON_A_START],
+)
 def test_chaos(seed):
     assert disturbed_run(seed, network=True).finished
 

@@ -1,4 +1,4 @@
-"""Each rule is shown a hand-made plan that just keeps it, and one that just breaks it."""
+"""Each rule is shown a small plan that just keeps it, and one that just breaks it."""
 
 import pytest
 

@@ -2,7 +2,7 @@ from tests.support.small_shops import job, plan, problem
 from twin_state.model.objectives import evaluate
 
 
-def test_every_objective_of_a_plan_worked_out_by_hand():
+def test_every_objective_of_a_small_plan():
     turn = {"M1": {"time": 900, "setup": 1800, "cost": 5, "quality": 2}}
     shop = problem(
         [job("A", turn, {"M2": 450, "M3": 1}, quantity=2, due=4000, priority=3)],

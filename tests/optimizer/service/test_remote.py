@@ -45,7 +45,8 @@ def service(folder, port, *flags):
 
 def test_it_searches_stops_refuses_and_ends_cleanly_over_tls(tmp_path):
     cert, key = certificate(tmp_path)
-    shop = Problem(build_shop(random_shop(1, [], jobs=20, machines=5, operations=5)))
+    # The lower bound leaves setups out, so a long search does not end early by reaching it.
+    shop = Problem(build_shop(random_shop(1, ["setups"], jobs=20, machines=5, operations=5)))
     with service(tmp_path, 0, "--tls-cert", cert, "--tls-key", key) as process:
         base = process.url.replace("127.0.0.1", "localhost")
         url = f"{base}?ca={cert}"

@@ -1,14 +1,13 @@
 """A handle on one worker process. Nothing here blocks on a worker that has stopped reading."""
 
-import os
 import pickle
 import queue
-import subprocess
-import sys
 import threading
 import time
 from contextlib import suppress
 from typing import Any
+
+from optimizer.service.child import start_child
 
 
 class WorkerProcess:
@@ -16,14 +15,7 @@ class WorkerProcess:
     the user's script again."""
 
     def __init__(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "optimizer.service.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # Ctrl-C is for the twin, which then ends this process.
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._process = start_child("optimizer.service.worker")
         self.pid = self._process.pid
         self.heard_at: float | None = None
         self.started_at = time.monotonic()

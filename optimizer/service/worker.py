@@ -7,16 +7,13 @@ In: `warm` or `solve` with a request, and `stop`. Out: `alive` every second, `sa
 import os
 import pickle
 import queue
-import sys
 import threading
 import time
 import traceback
-from contextlib import suppress
 from functools import partial
 from typing import Any, BinaryIO
 
-import psutil
-
+from optimizer.service.child import give_way, take_pipes
 from twin_state.model.errors import InputError
 from twin_state.model.search import Request
 
@@ -71,20 +68,10 @@ def _perform(task: Task, output: _Output) -> Any:
     return solve(request, stop=stop)
 
 
-def _give_way() -> None:
-    """Search takes every core, and a breakdown must not have to wait for one."""
-    with suppress(psutil.Error, OSError):
-        me = psutil.Process()
-        me.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or me.nice() + _NICENESS)
-
-
 def main() -> None:
-    _give_way()
-    # Our own copies of the pipes, so that nothing a library prints can get between the messages.
-    pipe_in, output = os.fdopen(os.dup(0), "rb"), _Output(os.fdopen(os.dup(1), "wb"))
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
+    give_way(_NICENESS)
+    pipe_in, pipe_out = take_pipes()
+    output = _Output(pipe_out)
     tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(pipe_in, tasks), daemon=True).start()
     threading.Thread(target=_beat, args=(output,), daemon=True).start()

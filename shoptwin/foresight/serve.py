@@ -3,15 +3,13 @@
 import os
 import pickle
 import queue
-import sys
 import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-import psutil
-
+from optimizer.service.child import give_way, take_pipes
 from twin_state.model.errors import InputError
 
 _NICENESS = 10  # More than the optimizer's: the real shop's search comes first.
@@ -35,13 +33,8 @@ def _perform(function: Callable[..., Any], arguments: tuple) -> tuple[str, Any]:
 
 
 def main() -> None:
-    with suppress(psutil.Error, OSError):
-        me = psutil.Process()
-        me.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or me.nice() + _NICENESS)
-    pipe_in, pipe_out = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # Nothing that a library prints may get between the answers.
-    sys.stdout = sys.stderr
+    give_way(_NICENESS)
+    pipe_in, pipe_out = take_pipes()
     calls: queue.SimpleQueue = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(pipe_in, calls), daemon=True).start()
     with suppress(OSError):

@@ -1,14 +1,14 @@
 """Calls functions in another process, so that they never hold the interpreter against intake."""
 
-import os
 import pickle
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
+
+from optimizer.service.child import start_child
 
 T = TypeVar("T")
 
@@ -88,11 +88,4 @@ class Worker:
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "shoptwin.foresight.serve"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
-        start_new_session=True,  # Ctrl-C is for the twin, which then ends this process.
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
+    return start_child("shoptwin.foresight.serve", OPENBLAS_NUM_THREADS="1")
